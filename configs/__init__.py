@@ -1,0 +1,1 @@
+"""What a scenario is: validated, frozen specs, and the bundled scenarios."""

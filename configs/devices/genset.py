@@ -1,0 +1,151 @@
+"""Fuel cells and engine generators, which differ only in their numbers, and their fuels."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from configs.curves import Curves, fuel_kw, heat_kw, polynomial
+from configs.devices.base import DeviceSpec
+from configs.fields import Fraction, Number, Positive, Seconds, Size, Spec, reject
+
+
+class Fuel(Spec):
+    """A fuel that is bought."""
+
+    price: Size
+    """The price of one unit."""
+    unit: str = Field("kWh", max_length=16)
+    """The unit it is sold in."""
+    kwh_per_unit: Positive = 1.0
+    """The energy in one unit."""
+    co2_kg_per_unit: Size | None = None
+    """The CO₂ from burning one unit."""
+
+    @model_validator(mode="after")
+    def _unit_has_its_energy(self) -> Self:
+        if self.unit.lower() != "kwh" and "kwh_per_unit" not in self.model_fields_set:
+            reject("unit", f"is {self.unit}, so kwh_per_unit is needed too.")
+        return self
+
+
+class Polynomial(Spec):
+    """A curve in the part-load ratio."""
+
+    polynomial: tuple[Number, ...] = Field(min_length=1, max_length=10)
+    """Coefficients, highest power first."""
+
+
+def _form(value: Any) -> str:
+    return "<polynomial>" if isinstance(value, dict | Polynomial) else "<number>"
+
+
+Curve = Annotated[
+    Annotated[Size, Tag("<number>")] | Annotated[Polynomial, Tag("<polynomial>")],
+    Discriminator(_form),
+]
+
+
+def _coefficients(curve: float | Polynomial | None) -> tuple[float, ...]:
+    return curve.polynomial if isinstance(curve, Polynomial) else (curve or 0.0,)
+
+
+class FuelCurve(Spec):
+    """Fuel units an hour, rising in a straight line with the output."""
+
+    idle_per_rated_kw: Size = 0.0
+    """Units an hour for each rated kW, whenever it runs."""
+    per_kwh: Positive
+    """Further units for each kWh made."""
+
+
+class Genset(DeviceSpec):
+    """A machine that turns fuel into electricity, and perhaps heat."""
+
+    fuel: str
+    """One of the scenario's `fuels`, or the name of a hydrogen tank."""
+    rated_kw: Size
+    """The most electricity it makes."""
+    min_kw: Size | None = None
+    """The least it can run at. A set point below this switches it off."""
+    min_load_ratio: Fraction | None = None
+    """The same as a share of `rated_kw`, in place of `min_kw`."""
+    efficiency: Curve | None = None
+    """Electricity over fuel: a number, or a polynomial in the part-load ratio."""
+    fuel_curve: FuelCurve | None = None
+    """Its fuel use, in place of `efficiency`."""
+    heat_ratio: Curve | None = None
+    """Recovered heat over electricity: a number, or a polynomial."""
+    heat_curve: Curve | None = None
+    """Recovered heat for each rated kW, in place of `heat_ratio`."""
+    heat_recovery: Fraction | None = None
+    """The share of its waste heat that is recovered, in place of `heat_ratio`."""
+    ramp_up_kw_per_h: Positive | None = None
+    """The fastest rise from one step to the next."""
+    ramp_down_kw_per_h: Positive | None = None
+    """The fastest fall from one step to the next."""
+    start_delay: Seconds = 0.0
+    """The time from the order to start until it gives power."""
+    min_run: Seconds = 0.0
+    """Once started it runs at least this long."""
+    min_rest: Seconds = 0.0
+    """Once stopped it rests at least this long."""
+    start_cost: Size = 0.0
+    """The cost of each start."""
+    stop_cost: Size = 0.0
+    """The cost of each stop."""
+    initial_kw: Size = 0.0
+    """Its output just before the run."""
+
+    @property
+    def least_kw(self) -> float:
+        return self.min_kw or (self.min_load_ratio or 0.0) * self.rated_kw
+
+    def curves(self, kwh_per_unit: float) -> Curves:
+        """Its fuel and heat curves, on a fuel that holds `kwh_per_unit`."""
+        heat = _coefficients(self.heat_curve)
+        if self.heat_ratio is not None:
+            heat = (*_coefficients(self.heat_ratio), 0.0)
+        idle, efficiency = 0.0, _coefficients(self.efficiency)
+        if line := self.fuel_curve:
+            idle = line.idle_per_rated_kw * kwh_per_unit
+            efficiency = (1 / (line.per_kwh * kwh_per_unit),)
+        return Curves(idle, efficiency, heat, self.heat_recovery or 0.0)
+
+    def impossible_curve(self, kwh_per_unit: float) -> tuple[str, str] | None:
+        """The key and the fault of a curve that no machine can have, if there is one."""
+        curves = self.curves(kwh_per_unit)
+        least = self.least_kw / self.rated_kw if self.rated_kw else 0.0
+        ratio = np.linspace(max(least, 1e-3), 1.0, 100)
+        key = "fuel_curve" if self.fuel_curve else "efficiency"
+        if polynomial(curves.efficiency, ratio).min() <= 0:
+            return key, "must stay above 0 from the least load to full load."
+        if (fuel_kw(curves, 1.0, ratio) < ratio * (1 - 1e-9)).any():
+            return key, "makes more electricity than the fuel holds. Efficiencies run from 0 to 1."
+        if heat_kw(curves, 1.0, ratio).min() < 0:
+            return "heat_ratio" if self.heat_ratio else "heat_curve", "must not fall below 0."
+        return None
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        self.at_most_one("min_kw", "min_load_ratio")
+        self.at_most_one("efficiency", "fuel_curve")
+        self.at_most_one("heat_ratio", "heat_curve", "heat_recovery")
+        if self.efficiency is None and self.fuel_curve is None:
+            reject((), "needs efficiency or fuel_curve.")
+        for key in ("min_kw", "initial_kw"):
+            if 0 < self.rated_kw < (getattr(self, key) or 0.0):
+                reject(key, f"is above rated_kw ({self.rated_kw:g}).")
+        return self
+
+
+class FuelCell(Genset):
+    """A fuel cell, on gas or on hydrogen from a tank."""
+
+    type: Literal["fuel_cell"] = "fuel_cell"
+
+
+class Generator(Genset):
+    """A diesel set, gas engine or microturbine."""
+
+    type: Literal["generator"] = "generator"

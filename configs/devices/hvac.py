@@ -1,0 +1,113 @@
+"""A thermal zone and the unit that heats or cools it."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from configs.devices.base import DeviceSpec
+from configs.fields import Celsius, Positive, Size, Spec, reject
+
+OFF, HEAT, COOL = 0.0, 1.0, 2.0  # the values of the `mode` point
+
+# Air at sea level (Hakimi and Moghaddas-Tafreshi, equations 22 and 18), for each m³/h.
+SENSIBLE_KW_PER_K = 0.335e-3
+LATENT_KW_PER_G_PER_KG = 0.82e-3
+
+
+class Service(Spec):
+    """Heating or cooling: how well the unit does it, and what the occupants want."""
+
+    cop: Positive
+    """Heat moved over electricity drawn."""
+    desired_c: Celsius
+    """The thermostat's own set point."""
+    min_c: Celsius
+    """The lower edge of the comfort band."""
+    max_c: Celsius
+    """The upper edge of the comfort band."""
+
+    @model_validator(mode="after")
+    def _desired_is_comfortable(self) -> Self:
+        if not self.min_c <= self.desired_c <= self.max_c:
+            reject("desired_c", "must lie between min_c and max_c.")
+        return self
+
+
+class Mass(Spec):
+    """Walls and floors, as a second thermal mass behind the air."""
+
+    heat_capacity_kwh_per_k: Positive
+    """Its heat capacity."""
+    coupling_kw_per_k: Positive
+    """The conductance between it and the air."""
+    initial_temperature_c: Celsius | None = None
+    """Its temperature at the start; by default the air's."""
+
+
+class Hvac(DeviceSpec):
+    """A zone with a heat pump or air conditioner."""
+
+    type: Literal["hvac"] = "hvac"
+    rated_kw: Size
+    """The most electricity it draws."""
+    heating: Service | None = None
+    """Its heating, if it heats."""
+    cooling: Service | None = None
+    """Its cooling, if it cools."""
+    heat_loss_kw_per_k: Size
+    """Conduction through the envelope."""
+    heat_capacity_kwh_per_k: Positive
+    """The heat capacity of the air and of all that follows it closely."""
+    mass: Mass | None = None
+    """A second thermal mass."""
+    infiltration_m3_per_h: Size = 0.0
+    """The outdoor air that leaks in."""
+    humidity_difference_g_per_kg: Size = 0.0
+    """How much moister that air is: a latent load whenever the unit cools."""
+    solar_gain_m2: Size = 0.0
+    """The horizontal area whose sunshine ends up in the zone."""
+    internal_gain_kw: Size = 0.0
+    """Heat from people and appliances."""
+    deadband_k: Size = 0.0
+    """The width of an on/off thermostat's dead band; 0 is a unit that modulates."""
+    initial_temperature_c: Celsius | None = None
+    """The air temperature at the start; by default the desired one."""
+
+    @property
+    def services(self) -> list[Service]:
+        return [service for service in (self.heating, self.cooling) if service]
+
+    @property
+    def comfort_c(self) -> tuple[float, float]:
+        """The comfort band: from the lowest `min_c` to the highest `max_c`."""
+        return min(s.min_c for s in self.services), max(s.max_c for s in self.services)
+
+    @property
+    def start_c(self) -> tuple[float, float]:
+        """The temperatures of the air and of the mass at the start."""
+        air_c = self.initial_temperature_c
+        air_c = self.services[0].desired_c if air_c is None else air_c
+        mass_c = self.mass.initial_temperature_c if self.mass else None
+        return air_c, air_c if mass_c is None else mass_c
+
+    @property
+    def loss_kw_per_k(self) -> float:
+        """Conduction and infiltration together."""
+        return self.heat_loss_kw_per_k + SENSIBLE_KW_PER_K * self.infiltration_m3_per_h
+
+    @property
+    def latent_kw(self) -> float:
+        moisture = self.infiltration_m3_per_h * self.humidity_difference_g_per_kg
+        return LATENT_KW_PER_G_PER_KG * moisture
+
+    @model_validator(mode="after")
+    def _heats_or_cools(self) -> Self:
+        if not self.services:
+            reject((), "needs heating, cooling or both.")
+        if self.heating and self.cooling:
+            if self.cooling.desired_c - self.heating.desired_c < self.deadband_k:
+                reject(
+                    ("cooling", "desired_c"),
+                    "must be at least heating.desired_c plus deadband_k, or the two would fight.",
+                )
+        return self

@@ -1,0 +1,31 @@
+"""The settings of the built-in controllers."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from configs.fields import Fraction, Number, Spec
+
+
+class Surplus(Spec):
+    """The active controller of Hakimi and Moghaddas-Tafreshi."""
+
+    deviation: Literal["std", "mean"] = "std"
+    """Measure the surplus in standard deviations of the last 24 hours, or in their mean."""
+    low: Number = Field(-1.0, lt=0)
+    """The deviation at which the set point reaches the comfort band's thrifty edge."""
+    high: Number = Field(1.0, gt=0)
+    """The deviation at which the set point reaches the band's other edge."""
+
+
+class Ems(Spec):
+    """The energy management system."""
+
+    controller: str = "self-consumption"
+    """A built-in controller or `file.py:name`; join several with `+`."""
+    forecast: Literal["perfect", "persistence", "noisy"] = "perfect"
+    """What the optimizer knows of future demand and weather."""
+    final_soc: Fraction | None = None
+    """The least charge to leave at the end of the run; by default the initial one."""
+    surplus: Surplus = Surplus()
+    """Settings of the `surplus` controller."""

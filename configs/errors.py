@@ -1,0 +1,34 @@
+"""The failures that a user sees as one plain message, each with its exit status."""
+
+import difflib
+from collections.abc import Iterable
+
+MOST_CHOICES_LISTED = 16
+
+
+class WattloopError(Exception):
+    """A failure whose message names its cause."""
+
+    exit_status = 1
+
+
+class InputError(WattloopError):
+    """A scenario, file or argument is wrong."""
+
+    exit_status = 2
+
+
+class PeerError(WattloopError):
+    """A wire, a controller or another process failed."""
+
+    exit_status = 3
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or lists them if none is near."""
+    choices = list(choices)
+    if nearest := difflib.get_close_matches(str(word)[:100].lower(), choices, n=1):
+        return f"Did you mean {nearest[0]}?"
+    more = ", …" if len(choices) > MOST_CHOICES_LISTED else "."
+    listed = ", ".join(choices[:MOST_CHOICES_LISTED])
+    return f"Choose from {listed}{more}" if choices else "There is none to choose from."

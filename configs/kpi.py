@@ -1,0 +1,65 @@
+"""The key performance indicators that a run measures and that `expect` can bound."""
+
+from typing import NamedTuple, Self
+
+from pydantic import model_validator
+
+from configs.fields import Number, Spec, reject
+
+
+class Kpi(NamedTuple):
+    label: str
+    unit: str
+    meaning: str
+
+
+KPIS = {
+    "cost": Kpi("Cost", "", "Imports, fuel, wear, starts and peak charges, less export earnings."),
+    "import_kwh": Kpi("Imported", "kWh", "Energy from the grid."),
+    "export_kwh": Kpi("Exported", "kWh", "Energy to the grid."),
+    "fuel_kwh": Kpi("Fuel", "kWh", "The energy in the fuel that was bought and burnt."),
+    "curtailed_kwh": Kpi("Curtailed", "kWh", "PV and wind energy that was on offer and not used."),
+    "dumped_kwh": Kpi("Dumped", "kWh", "Electricity that a set had to make and nobody could take."),
+    "unserved_kwh": Kpi("Unserved", "kWh", "Demand for electricity that was not met."),
+    "unserved_heat_kwh": Kpi("Unserved heat", "kWh", "Demand for heat that was not met."),
+    "interrupted_kwh": Kpi("Interrupted", "kWh", "Interruptible demand that was switched off."),
+    "peak_import_kw": Kpi("Peak import", "kW", "The highest mean import of any step."),
+    "self_sufficiency": Kpi("Self-sufficiency", "%", "1 − imported / electricity consumed."),
+    "self_consumption": Kpi("Self-consumption", "%", "1 − exported / electricity generated."),
+    "co2_kg": Kpi("CO₂", "kg", "From fuels and imports, where the scenario gives factors."),
+    "discomfort_kh": Kpi("Discomfort", "K·h", "Kelvin-hours outside the comfort band, all zones."),
+    "surplus_correlation": Kpi("Surplus correlation", "", "Of HVAC power with the surplus."),
+    "final_soc": Kpi("Final charge", "%", "The state of charge of all batteries at the end."),
+    "refused_commands": Kpi("Refused commands", "", "Commands that were refused."),
+    "balance_error_kwh": Kpi("Balance error", "kWh", "The worst imbalance of any step."),
+}
+"""A unit of % means that the value runs from 0 to 1 and is shown as a percentage."""
+
+
+class Bounds(Spec):
+    """The range in which a result must lie."""
+
+    min: Number | None = None
+    """The least it may be."""
+    max: Number | None = None
+    """The most it may be."""
+
+    def hold(self, value: float | None) -> bool:
+        if value is None:
+            return False
+        return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
+
+    def __str__(self) -> str:
+        if self.min is None:
+            return f"at most {self.max:.10g}"
+        if self.max is None:
+            return f"at least {self.min:.10g}"
+        return f"{self.min:.10g} to {self.max:.10g}"
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.min is None and self.max is None:
+            reject((), "needs min, max or both.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            reject("min", "is above max.")
+        return self

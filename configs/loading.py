@@ -1,0 +1,88 @@
+"""Finds a scenario, applies the user's changes to it, and validates it."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from configs.document import Document, parse_document, read_document
+from configs.errors import InputError, suggest
+from configs.scenario import Scenario
+from configs.validation import validate
+
+BUNDLED = Path(__file__).parent / "scenarios"
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
+
+
+def find_scenario(name: str | Path) -> Path:
+    """A file, the scenario in a run folder, or a bundled scenario, in that order."""
+    path, bundled = Path(name), bundled_scenarios()
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if str(name) in bundled:
+            return bundled[str(name)]
+        if (path / "scenario.yaml").is_file():
+            return path / "scenario.yaml"
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}.") from None
+    raise InputError(f"{name}: no such file, and no such bundled scenario. {suggest(name, bundled)}")
+
+
+def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario. `changes` maps dotted keys to the values that replace the file's."""
+    path = find_scenario(name)
+    document = read_document(path)
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}:1: is no scenario: it should be a mapping with devices in it.")
+    document.data.setdefault("name", path.stem)
+    folder = path.absolute().parent
+    # A controller in the file is beside the file; one from the command line is where the user is.
+    ems = document.data.get("ems")
+    if isinstance(ems, dict) and isinstance(ems.get("controller"), str):
+        ems["controller"] = _beside(ems["controller"], folder)
+    return _changed(document, changes or {}, folder)
+
+
+def change_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """A copy with other values at some dotted keys, validated like the original."""
+    return _changed(Document(scenario.name, scenario_data(scenario)), changes, Path.cwd())
+
+
+def scenario_data(scenario: Scenario) -> dict[str, Any]:
+    """The settings that were given, as plain data that validates to the same scenario."""
+    return {"version": scenario.version, **scenario.model_dump(mode="json", exclude_unset=True)}
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `dotted.key=value` texts, whose values are YAML."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not (equals and key.strip()):
+            raise InputError(f"--set {assignment}: write it as dotted.key=value.")
+        changes[key.strip()] = parse_document(value, f"--set {key}").data
+    return changes
+
+
+def _changed(document: Document, changes: Mapping[str, Any], folder: Path) -> Scenario:
+    for key, value in changes.items():
+        document.set(key, copy.deepcopy(value))
+    return validate(Scenario, document, folder)
+
+
+def chain_parts(controller: str) -> list[str]:
+    """Split `day-ahead+mine.py:control` at each + that is not inside a path."""
+    parts: list[str] = []
+    for piece in controller.split("+"):
+        in_path = parts and ("/" in parts[-1] or "\\" in parts[-1]) and ".py" not in parts[-1]
+        parts[-1:] = [f"{parts[-1]}+{piece}"] if in_path else [*parts[-1:], piece]
+    return [part.strip() for part in parts]
+
+
+def _beside(controller: str, folder: Path) -> str:
+    parts = chain_parts(controller)
+    return "+".join(str(folder / part) if ".py" in part else part for part in parts)

@@ -1,0 +1,146 @@
+"""A scenario: a site, a span of time, a controller and what to expect of it."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, Union
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from configs.devices import SPECS
+from configs.devices.base import DeviceSpec
+from configs.devices.genset import Fuel
+from configs.economics import Economics
+from configs.ems import Ems
+from configs.errors import suggest
+from configs.faults import Fault
+from configs.fields import TIME_SCHEMA, Name, Seconds, Spec, Timezone, reject, seconds
+from configs.kpi import KPIS, Bounds
+from configs.sizing import Sizing
+from configs.wiring import check_wiring
+
+VERSION = 1
+S = TypeVar("S", bound=DeviceSpec)
+
+
+def _type_tag(device: Any) -> str:
+    return f"<{device['type'] if isinstance(device, dict) else device.type}>"
+
+
+if TYPE_CHECKING:
+    AnyDevice = DeviceSpec
+else:
+    _TAGGED = tuple(Annotated[spec, Tag(f"<{kind}>")] for kind, spec in SPECS.items())
+    AnyDevice = Annotated[Union[_TAGGED], Discriminator(_type_tag)]  # noqa: UP007
+
+
+class Scenario(Spec):
+    """Everything that a run needs, but for the files that its series name."""
+
+    version: Literal[1] = 1
+    """The version of the scenario format."""
+    name: str = Field("scenario", min_length=1, max_length=200, coerce_numbers_to_str=True)
+    """Names the run and its MQTT topics; by default the file's name."""
+    start: datetime | None = None
+    """The first step's start, in local time; by default where the files begin."""
+    duration: Annotated[str, TIME_SCHEMA] | None = None
+    """How long it runs, in hours or local calendar days; by default until the files end."""
+    step: Seconds = 900.0
+    """The length of a step: whole seconds, up to a day."""
+    timezone: Timezone = "UTC"
+    """The zone of `start`, of daily patterns and of stamps that give none."""
+    seed: int = Field(0, strict=True, ge=0, lt=2**63)
+    """Fixes all randomness."""
+    setpoint_timeout: Seconds | None = None
+    """In real time a set point expires after this; by default three steps, and at least 60 s."""
+    fuels: dict[str, Fuel] = Field(default_factory=dict)
+    """The fuels that can be bought, by name."""
+    devices: dict[Name, AnyDevice] = Field(min_length=1)
+    """The site's devices, by name. With no grid the site is an island."""
+    ems: Ems = Ems()
+    """The controller and its settings."""
+    faults: tuple[Fault, ...] = Field((), max_length=10_000)
+    """What goes wrong, and when."""
+    expect: dict[str, Bounds] = Field(default_factory=dict)
+    """Bounds on KPIs. A miss exits with status 1."""
+    economics: Economics | None = None
+    """The project's life and rates, for `wattloop size`."""
+    sizing: Sizing | None = None
+    """What `wattloop size` searches."""
+
+    @property
+    def setpoint_timeout_s(self) -> float:
+        if self.setpoint_timeout is None:
+            return max(3 * self.step, 60.0)
+        return self.setpoint_timeout or float("inf")
+
+    def groups(self, kind: type[S]) -> dict[str, S]:
+        """The entries of `devices` of one kind, as written: `count` is not expanded."""
+        return {name: spec for name, spec in self.devices.items() if isinstance(spec, kind)}
+
+    def members(self, group: str) -> list[str]:
+        """The names of the devices that one entry of `devices` makes."""
+        count = self.devices[group].count
+        return [group] if count == 1 else [f"{group}_{n}" for n in range(1, count + 1)]
+
+    def kwh_per_unit(self, fuel: str) -> float:
+        """The energy in one unit of a bought fuel, or in one kg from a hydrogen tank."""
+        if fuel in self.fuels:
+            return self.fuels[fuel].kwh_per_unit
+        return float(dict(self.devices[fuel])["kwh_per_kg"])
+
+    @field_validator("version", mode="before")
+    @classmethod
+    def _is_readable(cls, version: Any) -> Any:
+        if isinstance(version, int) and version > VERSION:
+            raise ValueError(f"is {version}, but this wattloop reads up to {VERSION}. Upgrade it.")
+        return version
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_iso(cls, start: Any) -> Any:
+        if start is None or isinstance(start, datetime):
+            return start
+        try:
+            moment = datetime.fromisoformat(str(start))
+        except ValueError:
+            raise ValueError(f"must be written as 2024-03-31T00:00, not {start}.") from None
+        if not 1900 <= moment.year <= 2200:
+            raise ValueError("must lie between the years 1900 and 2200.")
+        return moment
+
+    @field_validator("duration", mode="before")
+    @classmethod
+    def _lasts(cls, duration: Any) -> Any:
+        if duration is not None and not 0 < seconds(duration) <= 100 * 366 * 86400:
+            raise ValueError("must be longer than nothing, and at most 100 years.")
+        return duration
+
+    @field_validator("step")
+    @classmethod
+    def _is_whole_seconds(cls, step: float) -> float:
+        if not (1 <= step <= 86400 and step == int(step)):
+            raise ValueError("must be a whole number of seconds, from 1s to 1d.")
+        return step
+
+    @field_validator("devices", mode="before")
+    @classmethod
+    def _type_defaults_to_name(cls, devices: Any) -> Any:
+        if not isinstance(devices, dict):
+            return devices
+        typed = {}
+        for name, settings in devices.items():
+            if not isinstance(settings, dict | None):
+                reject(name, "must be a mapping of settings.")
+            typed[name] = {"type": name, **(settings or {})}
+            if not isinstance(kind := typed[name]["type"], str) or kind not in SPECS:
+                if kind != name:
+                    reject((name, "type"), f"is {kind}, which is unknown. {suggest(kind, SPECS)}")
+                reject(name, f"is no type of device, so it needs a type. {suggest(name, SPECS)}")
+        return typed
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        for key in self.expect:
+            if key not in KPIS:
+                reject(("expect", key), f"is not a KPI. {suggest(key, KPIS)}")
+        check_wiring(self)
+        return self

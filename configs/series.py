@@ -1,0 +1,55 @@
+"""The ways in which a scenario gives a quantity that changes with time."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from configs.fields import FilePath, Number, Spec, Timezone
+
+
+class Daily(Spec):
+    """The same pattern on every day."""
+
+    daily: tuple[Number, ...] = Field(min_length=1, max_length=1440)
+    """Values for equal parts of the local day."""
+
+
+class Monthly(Spec):
+    """A value or a daily pattern for each month."""
+
+    monthly: tuple[Number | Daily, ...] = Field(min_length=12, max_length=12)
+    """January to December."""
+
+
+class FileSeries(Spec):
+    """One column of a file."""
+
+    file: FilePath
+    """The file, relative to the scenario."""
+    column: str | None = Field(None, coerce_numbers_to_str=True)
+    """The column's name, or a unique part of it."""
+    unit: str | None = None
+    """The values' unit, if the header gives none."""
+    timezone: Timezone | None = None
+    """The zone of stamps that give none; by default the scenario's."""
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks."""
+    scale: Number = 1.0
+    """A factor on every value."""
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, Spec):
+        value = dict(value)
+    if not isinstance(value, dict):
+        return "<number>"
+    return next((f"<{key}>" for key in ("daily", "monthly") if key in value), "<file>")
+
+
+Series = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[Daily, Tag("<daily>")]
+    | Annotated[Monthly, Tag("<monthly>")]
+    | Annotated[FileSeries, Tag("<file>")],
+    Discriminator(_form),
+]

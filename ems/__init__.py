@@ -1,0 +1,1 @@
+"""Controllers, forecasts, the optimizer, search methods and the control loop."""

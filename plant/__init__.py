@@ -1,0 +1,1 @@
+"""The simulated building: physics, devices, the bus, the clock and faults."""

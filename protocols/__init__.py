@@ -1,0 +1,1 @@
+"""The point catalogue, and each wire that carries it."""
