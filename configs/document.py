@@ -126,7 +126,9 @@ def _decode(raw: bytes, path: Path) -> str:
 def _without_tabs(text: str, source: str) -> str:
     """YAML forbids tabs in indentation. Where they alone indent, their meaning is still plain."""
     lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
-    indents = [re.split(r"[^ \t]", line)[0] if line.strip()[:1] not in "#" else "" for line in lines]
+    indents = [
+        re.split(r"[^ \t]", line)[0] if line.strip()[:1] not in "#" else "" for line in lines
+    ]
     tabbed = [number for number, indent in enumerate(indents, 1) if "\t" in indent]
     if tabbed and any(indent.startswith(" ") for indent in indents):
         raise InputError(f"{source}:{tabbed[0]}: is indented with a tab, among spaces. Use spaces.")

@@ -29,3 +29,13 @@ class Ems(Spec):
     """The least charge to leave at the end of the run; by default the initial one."""
     surplus: Surplus = Surplus()
     """Settings of the `surplus` controller."""
+
+    @property
+    def history_s(self) -> float:
+        """How much of the time before the run the forecasts can use."""
+        return 31 * 86400 if self.forecast == "persistence" else 0
+
+    @property
+    def horizon_s(self) -> float:
+        """How far past the run's end the forecasts can look."""
+        return 2 * 86400

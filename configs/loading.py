@@ -18,18 +18,20 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(name: str | Path) -> Path:
-    """A file, the scenario in a run folder, or a bundled scenario, in that order."""
+    """The file of that name, or else the bundled scenario."""
     path, bundled = Path(name), bundled_scenarios()
     try:
         if path.exists() and not path.is_dir():
             return path
         if str(name) in bundled:
             return bundled[str(name)]
-        if (path / "scenario.yaml").is_file():
-            return path / "scenario.yaml"
+        if path.is_dir():
+            raise InputError(f"{name}: is a folder. Name the scenario file in it.")
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}.") from None
-    raise InputError(f"{name}: no such file, and no such bundled scenario. {suggest(name, bundled)}")
+    raise InputError(
+        f"{name}: no such file, and no such bundled scenario. {suggest(name, bundled)}"
+    )
 
 
 def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:

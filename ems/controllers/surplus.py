@@ -1,0 +1,152 @@
+"""The active controller of Hakimi and Moghaddas-Tafreshi: heating and cooling follow the surplus.
+
+The rule is plain functions of numbers, which the sizing engine compiles too.
+"""
+
+from collections import deque
+from math import nan, sqrt
+from typing import NamedTuple
+
+from configs.devices.hvac import COOL, HEAT, Hvac, Service
+from configs.devices.load import Load
+from configs.devices.renewable import Renewable
+from configs.site import Site
+from ems.setup import Setup, Strategy
+from ems.zone import ZoneModel
+from protocols.catalogue import Setpoints
+from protocols.state import State
+
+FLAT_KW = 1e-3  # a signal that varies less than this says nothing
+RESCUE_K = 0.5  # this near the far edge of the band, the other mode stands guard
+
+
+class Band(NamedTuple):
+    """One mode's set points: with the least surplus, the mean, and the most. NaN if it is absent."""
+
+    thrifty_c: float
+    desired_c: float
+    lavish_c: float
+
+
+def bands(spec: Hvac) -> tuple[Band, Band]:
+    """For heating and for cooling. An on/off unit's swing stays inside the comfort band."""
+
+    def band(service: Service | None, heats: bool) -> Band:
+        if service is None:
+            return Band(nan, nan, nan)
+        inset_k = min(spec.deadband_k, service.max_c - service.min_c) / 2
+        low_c, high_c = service.min_c + inset_k, service.max_c - inset_k
+        desired_c = min(max(service.desired_c, low_c), high_c)
+        return Band(low_c, desired_c, high_c) if heats else Band(high_c, desired_c, low_c)
+
+    return band(spec.heating, heats=True), band(spec.cooling, heats=False)
+
+
+def deviation(surplus_kw: float, mean_kw: float, std_kw: float, by_mean: bool) -> float:
+    """How unusual the surplus is: in standard deviations, or in means as equation 5 has it."""
+    scale_kw = abs(mean_kw) if by_mean else std_kw
+    return (surplus_kw - mean_kw) / max(scale_kw, FLAT_KW) if std_kw > FLAT_KW else 0.0
+
+
+def shifted_c(band: Band, signal: float, low: float, high: float) -> float:
+    """Equations 1 to 12: one slope up and one down, ending at the band's edges."""
+    if signal > 0.0:
+        return band.desired_c + (band.lavish_c - band.desired_c) * min(signal / high, 1.0)
+    return band.desired_c + (band.thrifty_c - band.desired_c) * min(signal / low, 1.0)
+
+
+def thermostat(
+    heating: Band,
+    cooling: Band,
+    signal: float,
+    low: float,
+    high: float,
+    mean_drive_kw: float,
+    loss_kw_per_k: float,
+    free_c: float,
+) -> tuple[float, float]:
+    """The mode and the set point. The last day's weather picks the season.
+
+    Comparisons with an absent mode's NaN are false, so that mode is never chosen.
+    """
+    between_c = (heating.desired_c + cooling.desired_c) / 2.0
+    if heating.desired_c != heating.desired_c or mean_drive_kw > loss_kw_per_k * between_c:
+        setpoint_c = shifted_c(cooling, signal, low, high)
+        if free_c < heating.thrifty_c + RESCUE_K and free_c < setpoint_c:
+            return HEAT, heating.thrifty_c
+        return COOL, setpoint_c
+    setpoint_c = shifted_c(heating, signal, low, high)
+    if free_c > cooling.thrifty_c - RESCUE_K and free_c > setpoint_c:
+        return COOL, cooling.thrifty_c
+    return HEAT, setpoint_c
+
+
+class Rolling:
+    """The mean and deviation of the last 24 hours, or of what has been seen of them."""
+
+    def __init__(self, step_s: int) -> None:
+        self._values = deque[float](maxlen=max(1, round(86400 / step_s)))
+        self._sum = self._squares = self.mean = self.std = 0.0
+
+    def add(self, value: float) -> None:
+        oldest = self._values[0] if len(self._values) == self._values.maxlen else 0.0
+        self._values.append(value)
+        self._sum += value - oldest
+        self._squares += value * value - oldest * oldest
+        self.mean = self._sum / len(self._values)
+        self.std = sqrt(max(0.0, self._squares / len(self._values) - self.mean * self.mean))
+
+
+class SurplusRule:
+    """The rule with its memory. The optimizer runs a copy over its forecast."""
+
+    def __init__(self, site: Site) -> None:
+        self._settings = site.scenario.ems.surplus
+        self._bands = {name: bands(spec) for name, spec in site.devices(Hvac).items()}
+        self.surplus, self._outdoor, self._sun = (Rolling(site.timeline.step_s) for _ in range(3))
+        self.signal = 0.0
+
+    def observe(self, surplus_kw: float, outdoor_c: float, irradiance_w_m2: float) -> None:
+        """Take in one step. The surplus is renewable power less the load without HVAC."""
+        self.surplus.add(surplus_kw)
+        self._outdoor.add(outdoor_c)
+        self._sun.add(irradiance_w_m2)
+        by_mean = self._settings.deviation == "mean"
+        self.signal = deviation(surplus_kw, self.surplus.mean, self.surplus.std, by_mean)
+
+    def thermostat(self, zone: ZoneModel, free_c: float) -> tuple[float, float]:
+        """The mode and set point of a zone that would drift to `free_c` in this step."""
+        return thermostat(
+            *self._bands[zone.name],
+            self.signal,
+            self._settings.low,
+            self._settings.high,
+            zone.drive_kw(self._outdoor.mean, self._sun.mean),
+            zone.spec.loss_kw_per_k,
+            free_c,
+        )
+
+
+def build(setup: Setup) -> Strategy:
+    site, rule = setup.site, SurplusRule(setup.site)
+    zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
+    sources = [f"{name}.available_kw" for name in site.devices(Renewable)]
+    loads = [f"{name}.power_kw" for name in site.devices(Load)]
+    if not zones:
+        setup.note("warning", "surplus has nothing to control: the site has no hvac.")
+        return lambda state, later: None
+    outdoor, sun = f"{zones[0].weather}.temperature_c", f"{zones[0].weather}.irradiance_w_m2"
+
+    def control(state: State, later: Setpoints) -> Setpoints:
+        surplus_kw = sum(state[name] for name in sources) - sum(state[name] for name in loads)
+        rule.observe(surplus_kw, state[outdoor], state[sun])
+        signals = {"surplus_kw": surplus_kw, "mean_kw": rule.surplus.mean, "deviation": rule.signal}
+        setup.publish("surplus", signals)
+        setpoints = {}
+        for zone in zones:
+            free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
+            mode, setpoint_c = rule.thermostat(zone, free_c)
+            setpoints |= {f"{zone.name}.mode": mode, f"{zone.name}.setpoint_c": setpoint_c}
+        return setpoints
+
+    return control

@@ -1,0 +1,85 @@
+"""One control cycle: a frozen state goes through a chain of controllers, and set points come out."""
+
+import importlib
+from dataclasses import replace
+from math import nan
+
+from configs.errors import InputError, suggest
+from configs.loading import chain_parts
+from ems import user_code
+from ems.controllers import BUILT_IN
+from ems.setup import Controller, Setup, Strategy
+from protocols.catalogue import Catalogue, Refused, Setpoints
+from protocols.state import State
+
+MAX_CHAIN = 16
+
+
+def check_chain(controller: str) -> list[str]:
+    """The parts of `a+b`, each of them built in or in a file that exists. No code is run."""
+    parts = chain_parts(controller)
+    if len(parts) > MAX_CHAIN:
+        raise InputError(f"A chain holds at most {MAX_CHAIN} controllers, not {len(parts)}.")
+    for part in parts:
+        if user_code.is_user_code(part):
+            user_code.locate(part)
+        elif part not in BUILT_IN:
+            raise InputError(
+                f"{part or 'Nothing'} is not a controller. {suggest(part, BUILT_IN)} "
+                "Your own is file.py:name."
+            )
+    return parts
+
+
+def name_of(controller: str | Controller) -> str:
+    if isinstance(controller, str):
+        return controller
+    return getattr(controller, "__name__", type(controller).__name__)
+
+
+def _strategies(controller: str | Controller, setup: Setup) -> list[Strategy]:
+    if not isinstance(controller, str):
+        return [user_code.guarded(controller, name_of(controller))]
+    parts, strategies = check_chain(controller), []
+    for position, part in enumerate(parts, 1):
+        if part in BUILT_IN:
+            module = importlib.import_module(BUILT_IN[part])
+            strategies.append(module.build(replace(setup, later=tuple(parts[position:]))))
+        else:
+            strategies.append(user_code.guarded(user_code.load(part), part))
+    return strategies
+
+
+class Cycle:
+    """Runs a chain from its last controller to its first, so that each sees what is claimed.
+
+    A controller holds a point from when it sets it until it withdraws it. Every cycle returns
+    all the points ever set, which renews them, and makes the command the same on every wire.
+    """
+
+    def __init__(self, controller: str | Controller, setup: Setup) -> None:
+        self._check = Catalogue(setup.site.scenario).check
+        self._note = setup.note
+        self._chain: list[tuple[Strategy, dict[str, float]]] = [
+            (strategy, {}) for strategy in reversed(_strategies(controller, setup))
+        ]
+        self._withdrawn: dict[str, float] = {}
+
+    def __call__(self, state: State) -> Setpoints:
+        claimed: dict[str, float] = {}
+        for strategy, held in self._chain:
+            if wanted := strategy(state, claimed):
+                try:
+                    self._hold(self._check(wanted), held)
+                except Refused as refusal:  # as the plant would: all of it, and the run goes on
+                    self._note("refused", str(refusal))
+            claimed = held | claimed
+        return self._withdrawn | claimed
+
+    def _hold(self, checked: Setpoints, held: dict[str, float]) -> None:
+        for name, value in checked.items():
+            if value == value:
+                held[name] = value
+            else:
+                held.pop(name, None)
+                self._withdrawn[name] = nan

@@ -1,0 +1,27 @@
+"""What a built-in controller is made from, and what it is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from configs.site import Site
+from protocols.catalogue import Setpoints
+from protocols.state import State
+
+Controller = Callable[[State], Mapping[str, float | None] | None]
+"""A user's controller: a frozen snapshot in, set points out."""
+
+Strategy = Callable[[State, Setpoints], Mapping[str, float | None] | None]
+"""A link of a chain. It is also given the set points that the later links hold."""
+
+
+def ignore(*_: object) -> None:
+    """For signals and notes that nobody listens to."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    site: Site
+    realtime: bool = False
+    note: Callable[[str, str], None] = ignore  # kind (`warning`, `refused`) and message
+    publish: Callable[[str, Mapping[str, float]], None] = ignore  # a controller's own signals
+    later: tuple[str, ...] = ()  # the controllers that follow this one in its chain

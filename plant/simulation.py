@@ -1,0 +1,194 @@
+"""The building in motion: SimPy keeps the time, and between its events powers are constant."""
+
+from collections.abc import Callable, Generator, Iterable
+from math import inf, isnan, nan
+from typing import Any
+
+import simpy
+
+from configs.devices.base import DeviceSpec
+from configs.site import Site
+from plant.bus import Bus
+from plant.devices import MODELS
+from plant.devices.base import Building, Device
+from protocols.catalogue import Catalogue, Setpoints
+
+BOOKED = ("cost", "co2_kg", "discomfort_kh")  # the columns of a row that follow the points
+
+
+def _calls(devices: Iterable[Device[Any]], method: str) -> list[Callable[..., None]]:
+    """The devices' bound methods, without those that do nothing."""
+    idle = getattr(Device, method)
+    return [getattr(d, method) for d in devices if getattr(type(d), method) is not idle]
+
+
+class Simulation:
+    """Steps a site's devices, and hands each step's true values to `on_row`.
+
+    A process changes a device simply by changing its attributes: the powers are found anew
+    after every event.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        catalogue: Catalogue,
+        on_row: Callable[[list[float]], None],
+        note: Callable[[str, str], None],
+        endless: bool = False,
+    ) -> None:
+        self.env = simpy.Environment()
+        self.building = Building(site, self.env)
+        self.devices = self.building.devices
+        for name, spec in site.devices(DeviceSpec).items():
+            self.devices[name] = MODELS[spec.type](name, spec, self.building)
+        self.step = 0
+        self.step_s = site.timeline.step_s
+        self.last_step = inf if endless else site.timeline.steps
+        self._on_row = on_row
+        self._row: list[float] | None = None  # of the step so far
+        self._note = note
+        self._deadlines: dict[str, float] = {}
+        self._watchers: dict[str, simpy.Process] = {}
+        self._wire_up(site, catalogue)
+        self._load_inputs()
+        self.env.process(self._clock())
+
+    def _wire_up(self, site: Site, catalogue: Catalogue) -> None:
+        # Devices on no bus go first, for a tank must offer its content before anyone claims it.
+        devices = sorted(self.devices.values(), key=lambda device: device.carrier is not None)
+        for device in devices:
+            device.connect()
+        electric = [device for device in devices if device.carrier == "electricity"]
+        heat = [device for device in devices if device.carrier == "heat"]
+        terminals = [*heat, *(device.exhaust for device in devices if device.exhaust)]
+        self._balance = [Bus(electric).settle, *_calls(electric, "resolve")]
+        self._balance += [Bus(terminals).settle, *_calls(heat, "resolve")] if terminals else []
+        self._propose, self._commit = _calls(devices, "propose"), _calls(devices, "commit")
+        self._advance, self._end_step = _calls(devices, "advance"), _calls(devices, "end_step")
+
+        points = catalogue.device_points
+        self._sources = [self.devices[point.device] for point in points]
+        self._keys = [point.key for point in points]
+        self._means = [i for i, point in enumerate(points) if point.kind == "mean"]
+        self._setpoint_columns = [i for i, point in enumerate(points) if point.writable]
+        self._targets = {p.name: (self.devices[p.device], p.key) for p in points if p.writable}
+        self._steps = site.timeline.steps
+        self._feeds = [
+            (device, key, site.inputs[site.input_key(device.name, key)][site.timeline.run].item)
+            for device in devices
+            for key in device.inputs
+            if site.input_key(device.name, key) in site.inputs
+        ]
+
+    @property
+    def finished(self) -> bool:
+        return self.step >= self.last_step
+
+    def readings(self) -> list[float]:
+        """The true value of every device's points now, under the set points in force."""
+        self._dispatch()
+        return self._read()
+
+    def apply(self, setpoints: Setpoints, hold_s: float = inf) -> None:
+        """Put checked set points in force, until they are replaced or `hold_s` has passed."""
+        for name, value in setpoints.items():
+            setattr(*self._targets[name], value)
+            if hold_s < inf or name in self._deadlines:
+                self._hold(name, self.env.now + hold_s)
+
+    def _hold(self, name: str, deadline_s: float) -> None:
+        # One process watches a set point however often it is renewed, so a flood costs no memory.
+        watched = self._deadlines.get(name, inf) <= deadline_s
+        self._deadlines[name] = deadline_s
+        if deadline_s == inf:
+            del self._deadlines[name]
+        elif not watched:
+            self._watchers[name] = self.env.process(self._expire(name))
+
+    def _expire(self, name: str) -> Generator[simpy.Event, None, None]:
+        env = self.env
+        while name in self._deadlines and self._watchers[name] is env.active_process:
+            if (left_s := self._deadlines[name] - env.now) > 1e-6:
+                yield env.timeout(left_s)
+                continue
+            del self._deadlines[name]
+            device, key = self._targets[name]
+            if not isnan(getattr(device, key)):
+                setattr(device, key, nan)
+                self._note("expired", f"{name} expired, and fell back to its default.")
+
+    def next_event_s(self) -> float:
+        """When the powers next change by themselves, if the set points stay as they are."""
+        self.run_until(self.env.now)
+        self._switch()
+        return float(self.env.peek())
+
+    def run_until(self, time_s: float) -> None:
+        """Let time pass until `time_s` after the start, and take the events due by then."""
+        env = self.env
+        time_s = min(time_s, self.last_step * self.step_s)
+        if time_s > env.now and time_s % self.step_s:
+            env.timeout(time_s - env.now)
+            time_s = env.now + (time_s - env.now)  # the very float that SimPy has scheduled
+        while (next_s := env.peek()) <= time_s:
+            if next_s > env.now:
+                self._flow()
+            env.step()
+
+    def _clock(self) -> Generator[simpy.Event, None, None]:
+        books = self.building.books
+        while self.step < self.last_step:
+            yield self.env.timeout(self.step_s)
+            for end_step in self._end_step:
+                end_step(self.step)
+            row, self._row = self._row or [], None
+            row += (books.cost, books.co2_kg, books.discomfort_kh)
+            books.cost = books.co2_kg = books.discomfort_kh = 0.0
+            self.step += 1
+            if self.step < self.last_step:
+                self._load_inputs()
+            self._on_row(row)
+
+    def _load_inputs(self) -> None:
+        index = self.step % self._steps
+        for device, key, value_at in self._feeds:
+            setattr(device, key, value_at(index))
+
+    def _dispatch(self) -> float:
+        hours_left = ((self.step + 1) * self.step_s - self.env.now) / 3600
+        for propose in self._propose:
+            propose(hours_left)
+        for balance in self._balance:
+            balance()
+        return hours_left
+
+    def _read(self) -> list[float]:
+        return list(map(getattr, self._sources, self._keys))
+
+    def _switch(self) -> None:
+        hours_left = self._dispatch()
+        for commit in self._commit:
+            commit(hours_left)
+
+    def _flow(self) -> None:
+        """Let the powers flow until the next event."""
+        self._switch()
+        if length_s := self.env.peek() - self.env.now:
+            self._tally(length_s / self.step_s)
+            for advance in self._advance:
+                advance(length_s / 3600)
+
+    def _tally(self, share: float) -> None:
+        """Add this share of the step to its row: mean powers, first states, last set points."""
+        values = self._read()
+        if self._row is None:
+            self._row = values
+            if share != 1.0:
+                for column in self._means:
+                    values[column] *= share
+            return
+        for column in self._means:
+            self._row[column] += values[column] * share
+        for column in self._setpoint_columns:
+            self._row[column] = values[column]

@@ -1,0 +1,64 @@
+"""The two ends of any wire: the plant as a server sees it, and as the EMS sees it."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, Protocol
+
+from protocols.catalogue import Catalogue, Setpoints
+from protocols.state import State
+
+
+class Port(Protocol):
+    """The plant, as a wire's server sees it. It is called from the event loop's thread only."""
+
+    catalogue: Catalogue
+    run_id: str
+    lockstep: bool
+    read_only: bool
+    clients: set[str]  # servers keep it up to date: "modbus 127.0.0.1:50312"
+    on_state: list[Callable[[State], None]]  # called with each new state
+    gate: Callable[[], Awaitable[None]] | None  # if set, await it before a command that ends a step
+    disconnected: bool  # a real-time fault: while it lasts, drop connections and answer nobody
+    modbus_exception: int | None  # a real-time fault: while it lasts, answer with this code
+
+    @property
+    def state(self) -> State:
+        """What a client reads now."""
+
+    def command(
+        self,
+        setpoints: Mapping[str, object],
+        step: int | None = None,
+        client: str = "",
+        hold_s: float | None = None,
+    ) -> None:
+        """Apply all of a command, or raise `Refused` and apply nothing.
+
+        In lockstep the current `step` also ends that step, an earlier one changes nothing, and
+        with none the set points wait for the command that ends the step. In real time they act
+        at once, and hold for `hold_s` simulated seconds: by default the scenario's timeout.
+        """
+
+    def refuse(self, reason: str, client: str = "") -> None:
+        """Log a request that the server itself refused, before it became a command."""
+
+    def note(self, kind: str, message: str, **details: Any) -> None:
+        """Add an event to the run's log."""
+
+
+class Link(Protocol):
+    """The plant, as the EMS sees it. Each method raises `PeerError` if the plant is lost."""
+
+    def read(self) -> State:
+        """Wait for the plant's current state."""
+
+    def exchange(self, step: int, setpoints: Setpoints) -> State:
+        """In lockstep: send checked set points for `step`, and wait for the next state."""
+
+    def poll(self, timeout_s: float) -> State | None:
+        """In real time: the newest fresh state, or None if none comes within `timeout_s`."""
+
+    def write(self, setpoints: Setpoints) -> None:
+        """In real time: send checked set points, and touch no others."""
+
+    def publish(self, name: str, values: Mapping[str, float]) -> None:
+        """Offer a controller's own signals to whoever listens, if the wire can."""

@@ -1,0 +1,67 @@
+"""The frozen snapshot that a controller is given."""
+
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from configs.errors import suggest
+from protocols.catalogue import Catalogue
+
+
+class State(Mapping[str, float]):
+    """Every point's value at the start of a step, by name: `state["battery.soc"]`.
+
+    A set point that is not in force, and a reading that is missing, are NaN.
+    """
+
+    __slots__ = ("_catalogue", "_index", "_values")
+
+    def __init__(self, catalogue: Catalogue, values: tuple[float, ...]) -> None:
+        self._catalogue = catalogue
+        self._index = catalogue.index
+        self._values = values
+
+    @property
+    def step(self) -> int:
+        return int(self._values[0])
+
+    @property
+    def time(self) -> datetime:
+        """The step's start, in UTC."""
+        return datetime.fromtimestamp(self._values[1], UTC)
+
+    @property
+    def local_time(self) -> datetime:
+        """The step's start, in the scenario's time zone."""
+        return datetime.fromtimestamp(self._values[1], ZoneInfo(self._catalogue.timezone))
+
+    @property
+    def finished(self) -> bool:
+        """True after the last step."""
+        return self._values[2] == 1
+
+    @property
+    def row(self) -> tuple[float, ...]:
+        """The values, in the order of the keys."""
+        return self._values
+
+    def __getitem__(self, name: str) -> float:
+        try:
+            return self._values[self._index[name]]
+        except KeyError:
+            raise KeyError(f"{name} is not a point. {suggest(name, self._index)}") from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._index
+
+    def get(self, name: str, default: float | None = None) -> float | None:  # type: ignore[override]
+        return self[name] if name in self._index else default
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"State({dict(self)})"

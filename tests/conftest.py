@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of other people's real exports, which the project may not hold."""
+    folder = os.environ.get("WATTLOOP_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("WATTLOOP_TEST_DATA does not name a folder of real exports")
+    return Path(folder).absolute()

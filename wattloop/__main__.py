@@ -1,0 +1,34 @@
+"""The `wattloop` command."""
+
+import os
+import signal
+import sys
+
+from wattloop.clashes import claim_packages
+
+INTERRUPTED = 130
+
+
+def main() -> None:
+    claim_packages()
+    # The models are small: a pool of BLAS threads would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from configs.errors import InputError, WattloopError
+    from wattloop.cli.app import app
+
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        app(prog_name="wattloop")
+    except WattloopError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"{error.filename or 'wattloop'}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(InputError.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+if __name__ == "__main__":
+    main()

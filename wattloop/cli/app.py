@@ -1,0 +1,52 @@
+"""Puts the commands together."""
+
+import importlib
+from typing import Annotated
+
+import typer
+
+COMMANDS = (
+    "run",
+    "plant",
+    "ems",
+    "points",
+    "plan",
+    "compare",
+    "read",
+    "record",
+    "replay",
+    "stress",
+    "size",
+    "sweep",
+    "init",
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"wattloop {version('wattloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """A test bench for energy controllers. Try: wattloop run demo"""
+
+
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"wattloop.cli.{_name}"):
+        app.command(_name)(importlib.import_module(f"wattloop.cli.{_name}").command)

@@ -1,0 +1,76 @@
+"""What the commands print. Results go to standard output, and all else to standard error."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import orjson
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """One JSON line, on the real standard output even while a controller's prints are diverted."""
+    line = orjson.dumps(result, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    print(line, file=sys.__stdout__, flush=True)
+
+
+def printable(text: str) -> str:
+    """Users' text, without the characters that would steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def number(value: float | None, unit: str = "") -> str:
+    """A figure for people. A unit of % takes a value from 0 to 1."""
+    if value is None:
+        return "–"
+    if unit == "%":
+        return f"{value * 100:.1f}"
+    if isinstance(value, int) or abs(value) >= 1e5:
+        return f"{value:,.0f}"
+    return f"{round(value, 4) + 0.0:,.{4 if abs(value) < 1 else 3 if abs(value) < 100 else 1}f}"
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], align: str = "") -> None:
+    """Plain columns that survive a pipe. `align` has `<` or `>` for each; the default is `<`."""
+    lines = [[printable(cell) for cell in row] for row in ([headers] if headers else []) + [*rows]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for index, line in enumerate(lines):
+        sides = align.ljust(len(line), "<")
+        cells = (f"{c:{side}{w}}" for c, side, w in zip(line, sides, widths, strict=True))
+        text = "  " + "  ".join(cells).rstrip()
+        print(f"\033[1m{text}\033[0m" if headers and not index and sys.stdout.isatty() else text)
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int | None, done: Callable[[], int]) -> Iterator[None]:
+    """A bar on a terminal. It asks `done` from its own thread, so the work never waits for it."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    stop = threading.Event()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False
+    ) as bar:
+        task = bar.add_task(escape(printable(label)), total=total)
+
+        def follow() -> None:
+            while not stop.wait(0.2):
+                bar.update(task, completed=done(), refresh=True)
+
+        follower = threading.Thread(target=follow, daemon=True)
+        follower.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            follower.join()

@@ -1,0 +1,1 @@
+"""Turns a scenario into a site: reads its series and weather, and lays them on its steps."""

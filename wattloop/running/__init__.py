@@ -1,0 +1,1 @@
+"""Runs a plant and an EMS, measures them, and keeps what happened."""

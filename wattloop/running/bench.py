@@ -1,0 +1,146 @@
+"""A plant with its instruments: the step table, the event log and the run folder."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from configs.devices.store import Battery
+from configs.errors import InputError
+from configs.kpi import KPIS
+from configs.loading import chain_parts
+from configs.site import Site
+from ems import user_code
+from ems.setup import ignore
+from plant.clock import MAX_SPEED, Pace
+from plant.edge import Edge, Event
+from protocols.catalogue import Catalogue
+from wattloop.running.folder import FORMAT, RunFolder, write_summary
+from wattloop.running.result import Run, judge
+from wattloop.running.table import StepTable, step_columns
+
+EVENTS_KEPT = 10_000  # in memory; the folder has them all
+REFUSALS_LOGGED_A_STEP = 20  # all are counted
+
+
+@dataclass(frozen=True)
+class BenchOptions:
+    out: Path | None = None
+    overwrite: bool = False
+    keep_steps: bool = True  # in memory; an endless run never does
+    speed: float | None = None  # None is lockstep
+    endless: bool = False
+    read_only: bool = False
+    on_event: Callable[[Event], None] = ignore
+
+
+class Bench:
+    """Use it in a `with` block: however that ends, the steps made are kept and `run` is set."""
+
+    run: Run
+
+    def __init__(self, site: Site, controller: str | None, via: str, options: BenchOptions) -> None:
+        if options.speed is not None and not 0 < options.speed <= MAX_SPEED:
+            raise InputError(f"--speed must be above 0 and at most {MAX_SPEED:,.0f}.")
+        self.site = site
+        columns = step_columns(Catalogue(site.scenario))
+        out = options.out
+        self.folder = RunFolder(out, site, columns, options.overwrite) if out else None
+        self.table = StepTable(site, self.folder, options.keep_steps and not options.endless)
+        pace = Pace(options.speed) if options.speed else None
+        self.edge = Edge(site, self.table.add, pace, options.read_only, options.endless)
+        self.edge.on_event.append(self.log)
+        self._on_event = options.on_event
+        self._events: list[Event] = []
+        self._refused = 0
+        self._refused_before = (0, 0)  # a step, and the count when it began
+        self._started_at: float | None = None
+        self._loop_s: float | None = None
+        self._heading: dict[str, Any] = {
+            "format": FORMAT,
+            "scenario": site.scenario.name,
+            "controller": controller,
+            "via": via,
+        }
+        if hashes := _code_hashes(controller or ""):
+            self._heading["controller_sha256"] = hashes
+
+    def log(self, event: Event) -> None:
+        if event["kind"] == "refused":
+            if self._refused_before[0] != event["step"]:
+                self._refused_before = event["step"], self._refused
+            self._refused += 1
+            if self._refused - self._refused_before[1] > REFUSALS_LOGGED_A_STEP:
+                return
+        if len(self._events) < EVENTS_KEPT:
+            self._events.append(event)
+        if self.folder:
+            self.folder.append_event(event)
+        self._on_event(event)
+
+    def start_timing(self) -> None:
+        self._started_at = self._started_at or time.perf_counter()
+
+    def stop_timing(self) -> None:
+        if self._loop_s is None:
+            self._loop_s = time.perf_counter() - self._started_at if self._started_at else 0.0
+
+    def __enter__(self) -> Self:
+        if self.folder:
+            write_summary(self.folder.path, self._summary("running"))
+        for note in self.site.notes:
+            self.edge.note("warning", note)
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.stop_timing()
+        status = "finished"
+        if isinstance(error, Exception):
+            status = "failed"
+            self.edge.note("error", str(error))
+        elif not self.edge.simulation.finished:
+            status = "interrupted"
+        self.table.close_block()
+        summary, path = self._summary(status), self.folder.path if self.folder else None
+        if path:
+            write_summary(path, summary)
+        table = self.table
+        self.run = Run(summary, self._events, path, self.site, table.columns, table.blocks)
+
+    def _summary(self, status: str) -> dict[str, Any]:
+        measured = self.table.ledger.kpi()
+        measured |= {"final_soc": self._final_soc(), "refused_commands": self._refused}
+        kpi = {key: measured[key] for key in KPIS}
+        return self._heading | {
+            "status": status,
+            "steps": self.table.steps,
+            "loop_s": self._loop_s or 0.0,
+            **({"realtime": self.edge.pace.report()} if self.edge.pace else {}),
+            "digest": self.table.digest,
+            "kpi": kpi,
+            "expect": judge(self.site.scenario, kpi),
+        }
+
+    def _final_soc(self) -> float | None:
+        models = self.edge.simulation.devices
+        sizes = {name: spec.capacity_kwh for name, spec in self.site.devices(Battery).items()}
+        stored_kwh: float = sum(vars(models[name])["soc"] * kwh for name, kwh in sizes.items())
+        return stored_kwh / sum(sizes.values()) if any(sizes.values()) else None
+
+
+def _code_hashes(controller: str) -> dict[str, str]:
+    files = [
+        part.rpartition(".py")[0] + ".py"
+        for part in chain_parts(controller)
+        if user_code.is_user_code(part)
+    ]
+    return {
+        str(path.absolute()): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in map(Path, files)
+        if path.is_file()
+    }

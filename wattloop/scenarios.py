@@ -1,0 +1,45 @@
+"""Loading a scenario, and copying a bundled one to edit."""
+
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from configs.errors import InputError, suggest
+from configs.loading import BUNDLED, bundled_scenarios, change_scenario, load_scenario
+from configs.scenario import Scenario
+
+ScenarioSource = str | Path | Scenario
+
+
+def load(scenario: ScenarioSource, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario: a file, a bundled one by name, or one already loaded.
+
+    `changes` replaces values by dotted key, as `--set` does.
+    """
+    if isinstance(scenario, Scenario):
+        return change_scenario(scenario, changes) if changes else scenario
+    return load_scenario(scenario, changes)
+
+
+def describe_bundled() -> dict[str, str]:
+    """Each bundled scenario's name, with the first sentence of its opening comment."""
+    return {
+        name: path.read_text("utf-8").partition("\n")[0].lstrip("# ").partition(". ")[0].rstrip(".")
+        for name, path in bundled_scenarios().items()
+    }
+
+
+def copy_bundled(name: str, folder: Path) -> list[Path]:
+    """Copy a bundled scenario, and the files that it names, into `folder`."""
+    bundled = bundled_scenarios()
+    if name not in bundled:
+        raise InputError(f"{name} is not a bundled scenario. {suggest(name, bundled)}")
+    named = re.findall(r"file: *([\w.-]+)", bundled[name].read_text("utf-8"))
+    sources = [bundled[name], *(BUNDLED / n for n in sorted(set(named)) if (BUNDLED / n).is_file())]
+    for source in sources:
+        if (folder / source.name).exists():
+            raise InputError(f"{folder / source.name} already exists. Name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    return [Path(shutil.copyfile(source, folder / source.name)) for source in sources]
