@@ -1,0 +1,15 @@
+"""`report.html`: one page for each kind of result, which opens offline."""
+
+import importlib
+from pathlib import Path
+
+from wattloop.running.folder import REPORT
+
+PAGES: dict[str, str] = {}
+
+
+def write_report(result: object, folder: Path) -> Path:
+    """Write the page that suits `result` into `folder`, and return its path."""
+    if module := PAGES.get(type(result).__name__):
+        importlib.import_module(module).page(result).write(folder / REPORT)
+    return folder / REPORT
