@@ -1,0 +1,62 @@
+"""The power of a PV array in given weather, by pvlib's models."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from configs.devices.renewable import Pv
+from configs.site import Floats
+from wattloop.reading.trace import Trace
+
+LONGEST_S = 3600  # the sun at mid-interval stands for no longer than this
+CALM_M_S = 1.0  # where the weather gives no wind
+
+
+def pv_per_kw(pv: Pv, weather: Mapping[str, Trace], place: tuple[float, float] | None) -> Trace:
+    """Power for each rated kW, on the weather's own intervals, so that no step changes its energy.
+
+    Cells warm by Faiman's model, and are taken at 25 °C if the weather has no temperature.
+    """
+    import pvlib
+
+    edges = np.unique(np.concatenate([trace.edges for trace in weather.values()]))
+    if np.diff(edges).max(initial=0) > LONGEST_S:
+        hours = np.arange(np.ceil(edges[0] / LONGEST_S), edges[-1] / LONGEST_S) * LONGEST_S
+        edges = np.union1d(edges, hours)
+    if len(edges) < 2:
+        return weather["irradiance_w_m2"]
+    means = {key: trace.means(edges) for key, trace in weather.items()}
+    plane_w_m2 = np.maximum(means["irradiance_w_m2"], 0.0)
+    if pv.tilt_deg and place:
+        plane_w_m2 = _on_tilted_plane(pv, plane_w_m2, means, edges, place)
+    cell_c = 25.0
+    if "temperature_c" in means:
+        wind_m_s = means.get("wind_speed_m_s", CALM_M_S)
+        cell_c = pvlib.temperature.faiman(plane_w_m2, means["temperature_c"], wind_m_s)
+    direct = pvlib.pvsystem.pvwatts_dc(plane_w_m2, cell_c, 1.0, pv.temperature_coefficient_per_k)
+    return Trace(edges, np.clip(direct * pv.efficiency, 0.0, 1.0))
+
+
+def _on_tilted_plane(
+    pv: Pv, ghi: Floats, means: Mapping[str, Floats], edges: Floats, place: tuple[float, float]
+) -> Floats:
+    """Hay and Davies' transposition. Erbs' model splits off the beam if the file does not."""
+    import pandas as pd
+    from pvlib import irradiance, solarposition
+
+    times = pd.to_datetime((edges[:-1] + edges[1:]) / 2, unit="s", utc=True)
+    sun = solarposition.ephemeris(times, *place)
+    zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    day = times.dayofyear.to_numpy()
+    split = irradiance.erbs(ghi, zenith, day)
+    dni, dhi = split["dni"], split["dhi"]
+    if "dni" in means and "dhi" in means:
+        known = ~np.isnan(means["dni"] + means["dhi"])
+        dni, dhi = np.where(known, means["dni"], dni), np.where(known, means["dhi"], dhi)
+    plane = irradiance.get_total_irradiance(
+        *(pv.tilt_deg, pv.azimuth_deg, zenith, azimuth, dni, ghi, dhi),
+        dni_extra=irradiance.get_extra_radiation(day),
+        albedo=0.2,
+        model="haydavies",
+    )
+    return np.where(np.isnan(ghi), np.nan, plane["poa_global"])

@@ -1,0 +1,1 @@
+"""Reads the time series that people have: exports of meters, inverters, markets and weather."""
