@@ -1,0 +1,78 @@
+"""Hands each request to its unit, whatever wire it came by."""
+
+from collections.abc import Awaitable, Coroutine, Mapping
+from typing import Any, Protocol
+
+from pymodbus.constants import ExcCodes
+
+from protocols.catalogue import Refused
+from protocols.modbus.pdu import ERROR_FLAG, REPORT_ID, ModbusError, Request, decode_request
+from protocols.port import Port
+
+_RUNNING = b"\x01\xff"  # function 17's server id and run indicator
+
+
+class Unit(Protocol):
+    """One device on the wire. It refuses by raising `ModbusError`."""
+
+    identity: bytes
+
+    def hold(self, request: Request) -> Awaitable[None] | None:
+        """What the request must wait for, if anything."""
+
+    def read(self, function: int, address: int, count: int) -> bytes: ...
+
+    def write(self, address: int, data: bytes, client: str) -> None: ...
+
+
+class Gateway:
+    def __init__(self, port: Port, units: Mapping[int, Unit]) -> None:
+        self.port = port
+        self.units = units
+
+    def answer(self, number: int, pdu: bytes, client: str) -> bytes | Coroutine[Any, Any, bytes]:
+        """The reply, or a coroutine that brings it if the request is held."""
+        if code := self.port.modbus_exception:
+            return _exception(pdu[0], code)
+        try:
+            if (unit := self.units.get(number)) is None:
+                served = ", ".join(map(str, self.units))
+                raise ModbusError(ExcCodes.GATEWAY_NO_RESPONSE, f"No such unit. Use {served}.")
+            request = decode_request(pdu)
+        except ModbusError as error:
+            return self._refuse(number, pdu[0], error, client)
+        if hold := unit.hold(request):
+            return self._serve_after(hold, number, request, client)
+        return self._serve(number, request, client)
+
+    async def _serve_after(
+        self, hold: Awaitable[None], number: int, request: Request, client: str
+    ) -> bytes:
+        await hold
+        return self._serve(number, request, client)
+
+    def _serve(self, number: int, request: Request, client: str) -> bytes:
+        unit = self.units[number]
+        function, read_at, count, write_at, data = request
+        try:
+            if function == REPORT_ID:
+                return request.reply(_RUNNING + unit.identity)
+            # Read first in any case: a request with a bad range must write nothing.
+            registers = unit.read(function, read_at, count) if count else b""
+            if data:
+                unit.write(write_at, data, client)
+                registers = unit.read(function, read_at, count) if count else b""
+        except ModbusError as error:
+            return self._refuse(number, function, error, client)
+        except Refused:  # the plant has logged it
+            code = ExcCodes.ILLEGAL_ADDRESS if self.port.read_only else ExcCodes.ILLEGAL_VALUE
+            return _exception(function, code)
+        return request.reply(registers)
+
+    def _refuse(self, number: int, function: int, error: ModbusError, client: str) -> bytes:
+        self.port.refuse(f"Modbus unit {number}, exception {error.code:02X}: {error}", client)
+        return _exception(function, error.code)
+
+
+def _exception(function: int, code: int) -> bytes:
+    return bytes((function | ERROR_FLAG, code))

@@ -1,0 +1,89 @@
+"""A plant on a Modbus server of its own, in a thread of the test's process."""
+
+import asyncio
+import contextlib
+import threading
+from dataclasses import dataclass, field
+
+from pymodbus.client import ModbusTcpClient
+
+from plant.clock import Pace, keep_time
+from plant.edge import Edge
+from protocols.addresses import parse_address
+from protocols.modbus.server import serve_modbus
+from tests.processes import PATIENCE_S
+from wattloop.inputs.build import build_site
+
+
+@dataclass
+class Served:
+    edge: Edge
+    loop: asyncio.AbstractEventLoop
+    rows: list
+    events: list = field(default_factory=list)
+    addresses: dict = field(default_factory=dict)
+
+    @property
+    def address(self):
+        return self.addresses["modbus"]
+
+    @property
+    def port(self):
+        return parse_address(self.address, "test").port
+
+    @property
+    def state(self):
+        return self.call(lambda: self.edge.state)
+
+    @property
+    def refusals(self):
+        return [event["message"] for event in self.events if event["kind"] == "refused"]
+
+    def call(self, function):
+        """Run it on the plant's own thread."""
+
+        async def there():
+            return function()
+
+        return self.wait(there())
+
+    def wait(self, coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result(PATIENCE_S)
+
+    def advance(self, steps=1):
+        """End steps, and return the state after them."""
+        for _ in range(steps):
+            self.call(lambda: self.edge.command({}, self.edge.state.step))
+        return self.state
+
+    def client(self):
+        """pymodbus's own client; use it in a `with` block."""
+        return ModbusTcpClient("127.0.0.1", port=self.port, timeout=PATIENCE_S, retries=0)
+
+
+@contextlib.contextmanager
+def served(scenario, address="127.0.0.1:0", serial=None, speed=None, **options):
+    loop, rows = asyncio.new_event_loop(), []
+    edge = Edge(build_site(scenario), rows.append, speed and Pace(speed), **options)
+    plant, stack = Served(edge, loop, rows), contextlib.AsyncExitStack()
+    edge.on_event.append(plant.events.append)
+    loop.set_exception_handler(lambda _, context: failures.append(context))
+    failures = []
+
+    async def start():
+        server = serve_modbus(edge, scenario, address, serial)
+        plant.addresses = await stack.enter_async_context(server)
+        if speed:
+            stack.callback(asyncio.create_task(keep_time(edge, edge.pace)).cancel)
+
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    try:
+        plant.wait(start())
+        yield plant
+    finally:
+        plant.wait(stack.aclose())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
+    assert not failures
