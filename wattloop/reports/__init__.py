@@ -5,11 +5,11 @@ from pathlib import Path
 
 from wattloop.running.folder import REPORT
 
-PAGES: dict[str, str] = {}
+PAGES = {"Run": "run_page"}
 
 
 def write_report(result: object, folder: Path) -> Path:
     """Write the page that suits `result` into `folder`, and return its path."""
     if module := PAGES.get(type(result).__name__):
-        importlib.import_module(module).page(result).write(folder / REPORT)
+        importlib.import_module(f"{__name__}.{module}").page(result).write(folder / REPORT)
     return folder / REPORT

@@ -1,0 +1,59 @@
+"""Gives each device its colour. The colours themselves are in `assets/palette.css`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from configs.scenario import Scenario
+
+MOST_OF_A_TYPE = 4  # more entries of one type could not be told apart, so they are drawn as one
+SERIES_COLOURS = 7
+SHADES = ("{}", "color-mix(in oklab, {} 55%, white)", "color-mix(in oklab, {} 70%, black)")
+SHADES_IN_TURN = (*SHADES, "color-mix(in oklab, {} 30%, white)")
+
+INK, MUTED, ALARM, WASTE = "var(--ink)", "var(--muted)", "var(--alarm)", "var(--waste)"
+
+
+@dataclass(frozen=True)
+class Part:
+    """Devices of one type that are drawn as one."""
+
+    name: str
+    type: str
+    members: list[str]
+    colour: str
+
+    def points(self, key: str) -> list[str]:
+        return [f"{member}.{key}" for member in self.members]
+
+
+def series_colour(index: int) -> str:
+    """For what is no device: a controller, a search method, a line of a sweep."""
+    turn, place = divmod(index, SERIES_COLOURS)
+    return SHADES[turn % len(SHADES)].format(f"var(--series-{place + 1})")
+
+
+def device_colours(scenario: Scenario) -> Mapping[str, str]:
+    """By entry of `devices`: its type's colour, in another shade for each further entry."""
+    totals = Counter(spec.type for spec in scenario.devices.values())
+    seen, colours = Counter[str](), {}
+    for name, spec in scenario.devices.items():
+        shade = SHADES_IN_TURN[seen[spec.type] if totals[spec.type] <= MOST_OF_A_TYPE else 0]
+        colours[name] = shade.format(f"var(--{spec.type}, var(--device))")
+        seen[spec.type] += 1
+    return colours
+
+
+def parts_of(scenario: Scenario) -> list[Part]:
+    colours, entries = device_colours(scenario), defaultdict[str, list[str]](list)
+    for name, spec in scenario.devices.items():
+        if spec.count:
+            entries[spec.type].append(name)
+    parts = []
+    for kind, names in entries.items():
+        merged = len(names) > MOST_OF_A_TYPE
+        for name, together in ({kind: names} if merged else {n: [n] for n in names}).items():
+            members = [member for entry in together for member in scenario.members(entry)]
+            label = name if len(members) == 1 else f"{name} ×{len(members)}"
+            parts.append(Part(label, kind, members, colours[together[0]]))
+    return parts

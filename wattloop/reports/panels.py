@@ -1,0 +1,139 @@
+"""The charts of a site over time. Reports and the live view draw the same ones."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from configs.devices.hvac import Hvac
+from configs.site import Floats, Site
+from protocols.points import DEVICE_TYPES
+from wattloop.reports.flows import NOTHING_KW, Carrier, flows, terminal
+from wattloop.reports.markup import quantity
+from wattloop.reports.palette import INK, MUTED, Part
+from wattloop.reports.steps import Steps
+from wattloop.reports.timeline import Panel, Series, Style
+
+FOLLOWED_KW = 0.01  # a power this near its set point, or within 1% of it, has followed it
+
+
+def site_panels(site: Site, parts: Sequence[Part], steps: Steps) -> list[Panel]:
+    """Only those that have something to show."""
+    panels = [
+        _bus(parts, steps, "Electricity"),
+        *_states(parts, steps),
+        _prices(parts, steps),
+        _bus(parts, steps, "Heat"),
+        *(_zone(site, part, parts, steps) for part in parts if part.type == "hvac"),
+        _surplus(parts, steps),
+    ]
+    return [panel for panel in panels if panel.series]
+
+
+def _named(parts: Sequence[Part], key: str, kind: str = "") -> list[str]:
+    return [name for part in parts if kind in ("", part.type) for name in part.points(key)]
+
+
+def _bus(parts: Sequence[Part], steps: Steps, carrier: Carrier) -> Panel:
+    found = flows(parts, steps, carrier)
+    series = [
+        Series(flow.name, flow.colour, "area" if flow.delivered else "hatched", flow.kw, flow.label)
+        for flow in found
+    ]
+    for part in parts if carrier == "Electricity" else ():
+        if steps.has(offered := part.points("available_kw")):
+            lost_kw = steps.total(offered) - steps.total(part.points("power_kw"))
+            if (lost_kw > NOTHING_KW).any():
+                series.append(Series(f"{part.name} curtailed", part.colour, "hatched", lost_kw))
+    if found:
+        supply_kw = np.sum([np.maximum(flow.kw, 0) for flow in found], axis=0)
+        series.append(Series("peak", MUTED, "peak", supply_kw, "all sources"))
+    note = "Sources above the line, uses below."
+    return Panel(carrier, "kW", series, note, height=300 if carrier == "Electricity" else 170)
+
+
+def _typical(name: str, colour: str, style: Style, columns: Floats) -> list[Series]:
+    """The mean of several devices' values, with their range. Nothing if none is known."""
+    known = (~np.isnan(columns)).sum(axis=1)
+    if not known.any():
+        return []
+    mean = np.nansum(columns, axis=1) / np.where(known, known, np.nan)
+    spread = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    return [Series(name, colour, style, mean, spread=spread if columns.shape[1] > 1 else None)]
+
+
+def _states(parts: Sequence[Part], steps: Steps) -> Iterator[Panel]:
+    """A panel for each thing that devices hold: charge, hydrogen, and what a new type brings."""
+    by_point = defaultdict[tuple[str, str], list[Series]](list)
+    for part in parts:
+        for point in DEVICE_TYPES[part.type].points:
+            if point.kind == "state" and part.type != "hvac":
+                values = steps.each(part.points(point.key)) * (100 if point.key == "soc" else 1)
+                title = "State of charge" if point.key == "soc" else point.meaning.rstrip(".")
+                unit = "%" if point.key == "soc" else point.unit
+                by_point[title, unit] += _typical(part.name, part.colour, "line", values)
+    for (title, unit), series in by_point.items():
+        yield Panel(title, unit, series, limits=(-3, 103) if unit == "%" else None)
+
+
+def _prices(parts: Sequence[Part], steps: Steps) -> Panel:
+    series = []
+    for part in parts:
+        series += _typical("import", part.colour, "steps", steps.each(part.points("import_price")))
+        series += _typical("export", part.colour, "dashed", steps.each(part.points("export_price")))
+    return Panel("Prices", "per kWh", series if any(s.values.any() for s in series) else [])
+
+
+def _zone(site: Site, zone: Part, parts: Sequence[Part], steps: Steps) -> Panel:
+    specs = site.devices(Hvac)
+    lows_c, highs_c = zip(*(specs[name].comfort_c for name in zone.members), strict=True)
+    outdoors_c = steps.each(_named(parts, "temperature_c", "weather"))
+    series = [
+        *_typical("outdoors", MUTED, "steps", outdoors_c),
+        *_typical("set point", INK, "dashed", steps.each(zone.points("setpoint_c"))),
+        *_typical(zone.name, zone.colour, "line", steps.each(zone.points("temperature_c"))),
+    ]
+    note = "The mean of the zones, with their range." if len(zone.members) > 1 else ""
+    band = min(lows_c), max(highs_c)
+    return Panel(f"Temperature: {zone.name}", "°C", series, note, height=190, band=band)
+
+
+def _surplus(parts: Sequence[Part], steps: Steps) -> Panel:
+    offered, zones = _named(parts, "available_kw"), [p for p in parts if p.type == "hvac"]
+    series = []
+    if zones and steps.has(offered):
+        surplus_kw = steps.total(offered) - steps.total(_named(parts, "power_kw", "load"))
+        series.append(Series("surplus", "var(--surplus)", "shade", surplus_kw))
+        series += [
+            Series(z.name, z.colour, "steps", steps.total(z.points("power_kw"))) for z in zones
+        ]
+    return Panel("Surplus", "kW", series, "Renewable power on offer, less the load without HVAC.")
+
+
+def command_panels(parts: Sequence[Part], steps: Steps) -> Iterator[Panel]:
+    """For each power that was commanded: the set point against what the device did."""
+    for part in parts:
+        key, sign = terminal(part, "Electricity")
+        key = key if sign else terminal(part, "Heat")[0]
+        pairs = {"setpoint_kw": key, "limit_kw": key, "interrupt_kw": "interrupted_kw"}
+        for command, outcome in pairs.items():
+            asked = steps.each(part.points(command))
+            if np.isnan(asked).all():
+                continue
+            asked_kw = np.where(np.isnan(asked).all(axis=1), np.nan, np.nansum(asked, axis=1))
+            done_kw, is_limit = steps.total(part.points(outcome)), command == "limit_kw"
+            series = [
+                Series("happened", part.colour, "shade", done_kw),
+                Series("limit" if is_limit else "commanded", INK, "dashed", asked_kw),
+            ]
+            note = "" if is_limit else _obedience(asked_kw, done_kw)
+            yield Panel(f"Commands: {part.name}", "kW", series, note)
+
+
+def _obedience(asked_kw: Floats, done_kw: Floats) -> str:
+    miss_kw = abs(asked_kw - done_kw)
+    missed = int((miss_kw > FOLLOWED_KW * np.maximum(abs(asked_kw), 1)).sum())
+    if not missed:
+        return "Followed in every step."
+    commanded, worst = int((~np.isnan(asked_kw)).sum()), quantity(np.nanmax(miss_kw), "kW")
+    return f"Not followed in {missed:,} of {commanded:,} commanded steps, by up to {worst}."

@@ -1,0 +1,67 @@
+"""The report of a run or a replay."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from configs.kpi import KPIS
+from configs.site import Site
+from wattloop.cli.output import number
+from wattloop.reports.energy import energy_cards
+from wattloop.reports.events import Event, event_log, marks
+from wattloop.reports.markup import Content, card, expectations, notice, table, tag, tile, tiles
+from wattloop.reports.page import Page, span
+from wattloop.reports.palette import parts_of
+from wattloop.reports.panels import command_panels, site_panels
+from wattloop.reports.steps import Steps
+from wattloop.reports.timeline import encode
+from wattloop.running.result import Run
+
+MOST_TILES = 6
+# After the cost, in this order, as far as they are not nothing: first what went wrong.
+HEADLINES = (
+    *("unserved_kwh", "unserved_heat_kwh", "discomfort_kh", "refused_commands"),
+    *("self_sufficiency", "import_kwh", "export_kwh", "fuel_kwh", "co2_kg", "curtailed_kwh"),
+    *("peak_import_kw", "self_consumption"),
+)
+
+
+def page(run: Run) -> Page:
+    summary, steps = run.summary, Steps.of(run)
+    facts = [f"Controller: {summary['controller']}"] if summary["controller"] else []
+    facts += [f"via {summary['via']}", *span(run._site.timeline, len(steps))]
+    report = Page("Run", summary["scenario"], facts)
+    if (status := summary["status"]) != "finished":
+        report.add(notice(f"This run is not complete: {status} after {len(steps):,} steps."))
+    report.add(headlines(run.kpi), expectations(summary["expect"]))
+    add_steps(report, run._site, steps, run.events)
+    report.add(event_log(run.events, run._site.timeline.timezone), all_figures(run.kpi))
+    report.add(tag("p.note.digest", f"Digest {run.digest}"))
+    return report
+
+
+def headlines(kpi: Mapping[str, Any]) -> Element:
+    keys = ["cost", *(key for key in HEADLINES if abs(kpi.get(key) or 0) > 5e-5)][:MOST_TILES]
+    return tiles(tile(KPIS[key].label, kpi[key], KPIS[key].unit) for key in keys)
+
+
+def add_steps(report: Page, site: Site, steps: Steps, events: Sequence[Event] = ()) -> None:
+    """The charts over time, and where the energy went."""
+    if not len(steps):
+        return
+    parts, timeline = parts_of(site.scenario), site.timeline
+    panels = [*site_panels(site, parts, steps), *command_panels(parts, steps)]
+    marked = marks(events, timeline.time(len(steps)).timestamp())
+    if panels:
+        report.add(report.timeline(encode(panels, timeline, len(steps), marked)))
+    report.add(*energy_cards(report, parts, steps, timeline.step_h))
+
+
+def all_figures(kpi: Mapping[str, Any]) -> Element:
+    """With the digits that the terminal shows."""
+    rows: list[list[Content]] = [
+        [label, number(kpi[key], unit), unit, tag("span.note.optional", meaning)]
+        for key, (label, unit, meaning) in KPIS.items()
+        if kpi.get(key) is not None
+    ]
+    return card("All figures", table([], rows, "<><"))
