@@ -1,16 +1,19 @@
 """Finds a scenario, applies the user's changes to it, and validates it."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from configs.document import Document, parse_document, read_document
+from configs.document import Document, KeyPath, parse_document, read_document
 from configs.errors import InputError, suggest
 from configs.scenario import Scenario
 from configs.validation import validate
 
 BUNDLED = Path(__file__).parent / "scenarios"
+
+Check = Callable[[Scenario], Iterable[tuple[KeyPath, str]]]
+"""Finds the keys that only a higher layer can tell are wrong, and says why."""
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -34,7 +37,9 @@ def find_scenario(name: str | Path) -> Path:
     )
 
 
-def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    name: str | Path, changes: Mapping[str, Any] | None = None, check: Check | None = None
+) -> Scenario:
     """Read a scenario. `changes` maps dotted keys to the values that replace the file's."""
     path = find_scenario(name)
     document = read_document(path)
@@ -46,12 +51,14 @@ def load_scenario(name: str | Path, changes: Mapping[str, Any] | None = None) ->
     ems = document.data.get("ems")
     if isinstance(ems, dict) and isinstance(ems.get("controller"), str):
         ems["controller"] = _beside(ems["controller"], folder)
-    return _changed(document, changes or {}, folder)
+    return _changed(document, changes or {}, folder, check)
 
 
-def change_scenario(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+def change_scenario(
+    scenario: Scenario, changes: Mapping[str, Any], check: Check | None = None
+) -> Scenario:
     """A copy with other values at some dotted keys, validated like the original."""
-    return _changed(Document(scenario.name, scenario_data(scenario)), changes, Path.cwd())
+    return _changed(Document(scenario.name, scenario_data(scenario)), changes, Path.cwd(), check)
 
 
 def scenario_data(scenario: Scenario) -> dict[str, Any]:
@@ -70,10 +77,15 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
     return changes
 
 
-def _changed(document: Document, changes: Mapping[str, Any], folder: Path) -> Scenario:
+def _changed(
+    document: Document, changes: Mapping[str, Any], folder: Path, check: Check | None
+) -> Scenario:
     for key, value in changes.items():
         document.set(key, copy.deepcopy(value))
-    return validate(Scenario, document, folder)
+    scenario = validate(Scenario, document, folder)
+    for path, problem in check(scenario) if check else ():
+        raise InputError(f"{document.place(path)}: {'.'.join(map(str, path))} {problem}")
+    return scenario
 
 
 def chain_parts(controller: str) -> list[str]:

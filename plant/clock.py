@@ -1,4 +1,4 @@
-"""Real time: ties simulated time to the wall clock, by absolute deadlines so that nothing drifts."""
+"""Real time: ties simulated time to the wall clock, by absolute deadlines, so nothing drifts."""
 
 import asyncio
 import contextlib

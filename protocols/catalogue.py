@@ -131,7 +131,7 @@ def _lay_out(
 ) -> Iterator[Point]:
     for point in kind.points:
         writable = point.kind == "setpoint"
-        if point.when(spec):
+        if not point.only_with or getattr(spec, point.only_with):
             yield Point(
                 f"{device}.{point.key}",
                 device,

@@ -26,7 +26,7 @@ class Declaration:
     type: WireType = "float32"
     limits: Callable[[Any], tuple[float, float]] = lambda _: (-inf, inf)
     choices: Callable[[Any], tuple[float, ...]] = lambda _: ()
-    when: Callable[[Any], object] = lambda _: True  # only such devices have the point
+    only_with: str = ""  # a device has the point only if this attribute of its spec is set
 
 
 @dataclass(frozen=True)
@@ -84,21 +84,21 @@ _HYBRID_INVERTER = (
         "kW",
         "The most it may charge; negative makes it discharge.",
         lambda spec: (-spec.discharge_kw, spec.charge_kw),
-        when=lambda spec: spec.hybrid,
+        only_with="hybrid",
     ),
     setpoint(
         "discharge_limit_kw",
         "kW",
         "The most it may discharge; negative makes it charge.",
         lambda spec: (-spec.charge_kw, spec.discharge_kw),
-        when=lambda spec: spec.hybrid,
+        only_with="hybrid",
     ),
     setpoint(
         "reserve_soc",
         "",
         "The charge to keep while there is a grid.",
         lambda _: (0.0, 1.0),
-        when=lambda spec: spec.hybrid,
+        only_with="hybrid",
     ),
 )
 _GENSET = (
@@ -139,14 +139,14 @@ DEVICE_TYPES: dict[str, DeviceType] = {
             power(
                 "interrupted_kw",
                 "The part of the demand that is switched off by agreement.",
-                when=lambda spec: spec.interruptible,
+                only_with="interruptible",
             ),
             setpoint(
                 "interrupt_kw",
                 "kW",
                 "Demand to switch off, within the agreed share.",
                 lambda _: (0.0, inf),
-                when=lambda spec: spec.interruptible,
+                only_with="interruptible",
             ),
         ),
         slot=10,
@@ -181,7 +181,7 @@ DEVICE_TYPES: dict[str, DeviceType] = {
                 "°C",
                 "The temperature of the second thermal mass.",
                 "state",
-                when=lambda spec: spec.mass,
+                only_with="mass",
             ),
         ),
         slot=12,

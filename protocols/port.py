@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Protocol
 
+from configs.site import Site
 from protocols.catalogue import Catalogue, Setpoints
 from protocols.state import State
 
@@ -10,12 +11,14 @@ from protocols.state import State
 class Port(Protocol):
     """The plant, as a wire's server sees it. It is called from the event loop's thread only."""
 
+    site: Site
     catalogue: Catalogue
     run_id: str
     lockstep: bool
     read_only: bool
     clients: set[str]  # servers keep it up to date: "modbus 127.0.0.1:50312"
     on_state: list[Callable[[State], None]]  # called with each new state
+    on_row: list[Callable[[list[float]], None]]  # and with each step's row of the step table
     gate: Callable[[], Awaitable[None]] | None  # if set, await it before a command that ends a step
     disconnected: bool  # a real-time fault: while it lasts, drop connections and answer nobody
     modbus_exception: int | None  # a real-time fault: while it lasts, answer with this code

@@ -29,3 +29,18 @@ def solar_home(real_data, **changes):
     file = str(real_data / "ausgrid_customer12_2011-2012.csv")
     files = {"devices.load.demand_kw.file": file, "devices.pv.available_kw.file": file}
     return load_scenario(CASES / "solar-home.yaml", files | changes)
+
+
+def run_devices(devices, setpoints=None, **settings):
+    """Run in process under fixed set points, or a list with those of each step."""
+    import wattloop
+
+    def control(state):
+        return setpoints[state.step] if isinstance(setpoints, list) else setpoints
+
+    return wattloop.run(scenario(devices, **settings), control)
+
+
+def hourly(*values):
+    """A daily pattern that starts with these hourly values and keeps the last."""
+    return {"daily": [*values, *[values[-1]] * (24 - len(values))]}

@@ -14,12 +14,12 @@ def main() -> None:
     # The models are small: a pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from configs.errors import InputError, WattloopError
-    from wattloop.cli.app import app
+    from wattloop.cli.app import app, with_optional_values
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
-        app(prog_name="wattloop")
+        app(with_optional_values(sys.argv[1:]), prog_name="wattloop")
     except WattloopError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)

@@ -9,6 +9,7 @@ from typing import Any
 from configs.errors import InputError, suggest
 from configs.loading import BUNDLED, bundled_scenarios, change_scenario, load_scenario
 from configs.scenario import Scenario
+from plant.faults.targets import wrong_targets
 
 ScenarioSource = str | Path | Scenario
 
@@ -19,8 +20,8 @@ def load(scenario: ScenarioSource, changes: Mapping[str, Any] | None = None) -> 
     `changes` replaces values by dotted key, as `--set` does.
     """
     if isinstance(scenario, Scenario):
-        return change_scenario(scenario, changes) if changes else scenario
-    return load_scenario(scenario, changes)
+        return change_scenario(scenario, changes, wrong_targets) if changes else scenario
+    return load_scenario(scenario, changes, wrong_targets)
 
 
 def describe_bundled() -> dict[str, str]:

@@ -104,10 +104,10 @@ class Hvac(DeviceSpec):
     def _heats_or_cools(self) -> Self:
         if not self.services:
             reject((), "needs heating, cooling or both.")
-        if self.heating and self.cooling:
-            if self.cooling.desired_c - self.heating.desired_c < self.deadband_k:
-                reject(
-                    ("cooling", "desired_c"),
-                    "must be at least heating.desired_c plus deadband_k, or the two would fight.",
-                )
+        heating, cooling = self.heating, self.cooling
+        if heating and cooling and cooling.desired_c - heating.desired_c < self.deadband_k:
+            reject(
+                ("cooling", "desired_c"),
+                "must be at least heating.desired_c plus deadband_k, or the two would fight.",
+            )
         return self

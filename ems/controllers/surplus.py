@@ -21,7 +21,7 @@ RESCUE_K = 0.5  # this near the far edge of the band, the other mode stands guar
 
 
 class Band(NamedTuple):
-    """One mode's set points: with the least surplus, the mean, and the most. NaN if it is absent."""
+    """One mode's set points: with the least surplus, the mean, and the most. NaN if absent."""
 
     thrifty_c: float
     desired_c: float

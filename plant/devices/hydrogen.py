@@ -10,7 +10,7 @@ from plant.physics.storage import charge_room_kw, discharge_room_kw, stored_kwh
 
 
 class Tank(Device[HydrogenTank]):
-    """Offers its room and its content, as kW of hydrogen, to the devices in the scenario's order."""
+    """Offers its room and its content, as kW of hydrogen, to devices in the scenario's order."""
 
     carrier = None
     room_kw = content_kw = 0.0

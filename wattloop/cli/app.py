@@ -1,6 +1,7 @@
 """Puts the commands together."""
 
 import importlib
+import re
 from typing import Annotated
 
 import typer
@@ -36,6 +37,16 @@ def _show_version(wanted: bool) -> None:
 
         print(f"wattloop {version('wattloop')}")
         raise typer.Exit
+
+
+def with_optional_values(arguments: list[str]) -> list[str]:
+    """Typer has no option whose value may be left out, so give a bare --dashboard its default."""
+    return [
+        "--dashboard=127.0.0.1:0"
+        if argument == "--dashboard" and not re.fullmatch(r"([^-].*)?:\w*|\d+", following)
+        else argument
+        for argument, following in zip(arguments, [*arguments[1:], ""], strict=False)
+    ]
 
 
 @app.callback()

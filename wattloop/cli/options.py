@@ -1,12 +1,13 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
     from configs.scenario import Scenario
+    from protocols.mqtt.settings import MqttSettings
 
 ScenarioArgument = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled one.")
@@ -29,9 +30,78 @@ Out = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result at --out.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
+Via = Annotated[
+    Literal["modbus", "mqtt", "inprocess"] | None,
+    Option("--via", help="How the controller reaches the plant."),
+]
+Exec = Annotated[
+    str | None,
+    Option(
+        "--exec",
+        metavar="COMMAND",
+        help="A controller in any language. The plant's addresses are in its environment.",
+    ),
+]
+MqttPrefix = Annotated[
+    str | None,
+    Option("--mqtt-prefix", metavar="TOPIC", help="In place of wattloop/<scenario name>."),
+]
+MqttCa = Annotated[
+    Path | None,
+    Option("--mqtt-ca", metavar="FILE", help="The certificate to trust for an mqtts:// broker."),
+]
+Profiles = Annotated[
+    bool, Option("--profiles", help="Reach each device through its own Modbus register map.")
+]
+Clock = Annotated[
+    Literal["lockstep", "realtime"] | None,
+    Option("--clock", help="Wait for each step's command (the default), or for nobody."),
+]
+Speed = Annotated[
+    float | None, Option("--speed", metavar="X", help="Simulated seconds a second, in real time.")
+]
+Timeout = Annotated[
+    float,
+    Option(
+        "--timeout",
+        min=0,
+        metavar="SECONDS",
+        help="In lockstep, give up on a controller that is silent this long; 0 never does.",
+    ),
+]
+Dashboard = Annotated[
+    str | None,
+    Option(
+        "--dashboard", metavar="[HOST:PORT]", help="Serve the live view; by default on a free port."
+    ),
+]
+ReadOnly = Annotated[bool, Option("--read-only", help="Refuse every set point, from any client.")]
 
 
 def scenario_from(name: str, assignments: list[str] | None) -> "Scenario":
-    from configs.loading import load_scenario, parse_changes
+    from configs.loading import parse_changes
+    from wattloop.scenarios import load
 
-    return load_scenario(name, parse_changes(assignments or []))
+    return load(name, parse_changes(assignments or []))
+
+
+def mqtt_settings(
+    url: str | None, prefix: str | None, ca_file: Path | None, home_assistant: bool = False
+) -> "MqttSettings | None":
+    """Any MQTT option without --mqtt means the embedded broker."""
+    from protocols.mqtt.settings import MqttSettings
+
+    if url is None and prefix is None and ca_file is None and not home_assistant:
+        return None
+    return MqttSettings(url or "embedded", prefix, ca_file, home_assistant)
+
+
+def speed_of(clock: str | None, speed: float | None) -> float | None:
+    """None for lockstep. A speed alone means real time."""
+    from configs.errors import InputError
+
+    if clock == "lockstep" and speed is not None:
+        raise InputError(
+            "--speed is for --clock realtime: in lockstep the controller sets the pace."
+        )
+    return 1.0 if clock == "realtime" and speed is None else speed

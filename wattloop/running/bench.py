@@ -17,10 +17,10 @@ from ems import user_code
 from ems.setup import ignore
 from plant.clock import MAX_SPEED, Pace
 from plant.edge import Edge, Event
-from protocols.catalogue import Catalogue
-from wattloop.running.folder import FORMAT, RunFolder, write_summary
+from wattloop.recording.seen import log_seen
+from wattloop.running.folder import FORMAT, RUN_FILES, RunFolder, check_folder, write_summary
 from wattloop.running.result import Run, judge
-from wattloop.running.table import StepTable, step_columns
+from wattloop.running.table import StepTable
 
 EVENTS_KEPT = 10_000  # in memory; the folder has them all
 REFUSALS_LOGGED_A_STEP = 20  # all are counted
@@ -33,8 +33,10 @@ class BenchOptions:
     keep_steps: bool = True  # in memory; an endless run never does
     speed: float | None = None  # None is lockstep
     endless: bool = False
-    read_only: bool = False
+    read_only: bool = False  # refuse every set point
+    view_only: bool = False  # the live view may not act
     on_event: Callable[[Event], None] = ignore
+    on_bench: Callable[["Bench"], None] = ignore  # called once the plant is built
 
 
 class Bench:
@@ -46,14 +48,16 @@ class Bench:
         if options.speed is not None and not 0 < options.speed <= MAX_SPEED:
             raise InputError(f"--speed must be above 0 and at most {MAX_SPEED:,.0f}.")
         self.site = site
-        columns = step_columns(Catalogue(site.scenario))
-        out = options.out
-        self.folder = RunFolder(out, site, columns, options.overwrite) if out else None
-        self.table = StepTable(site, self.folder, options.keep_steps and not options.endless)
+        if options.out:
+            check_folder(options.out, RUN_FILES, options.overwrite)
+        self.folder: RunFolder | None = None
+        self.table = StepTable(site, None, options.keep_steps and not options.endless)
         pace = Pace(options.speed) if options.speed else None
         self.edge = Edge(site, self.table.add, pace, options.read_only, options.endless)
         self.edge.on_event.append(self.log)
-        self._on_event = options.on_event
+        self.addresses: dict[str, str] = {}  # of the wires that are open
+        self.mqtt_prefix = ""
+        self.options = options
         self._events: list[Event] = []
         self._refused = 0
         self._refused_before = (0, 0)  # a step, and the count when it began
@@ -79,20 +83,32 @@ class Bench:
             self._events.append(event)
         if self.folder:
             self.folder.append_event(event)
-        self._on_event(event)
+        self.options.on_event(event)
+
+    def open_folder(self) -> None:
+        """Not before the run is ready to go, so that a false start replaces and leaves nothing."""
+        if self.folder or not (out := self.options.out):
+            return
+        self.folder = RunFolder(out, self.site, self.table.columns, self.options.overwrite)
+        self.table.folder = self.folder
+        write_summary(out, self._summary("running"))
+        log_seen(self.edge, out)
+        for event in self._events:
+            self.folder.append_event(event)
 
     def start_timing(self) -> None:
-        self._started_at = self._started_at or time.perf_counter()
+        if self._started_at is None:
+            self.open_folder()
+            self._started_at = time.perf_counter()
 
     def stop_timing(self) -> None:
         if self._loop_s is None:
             self._loop_s = time.perf_counter() - self._started_at if self._started_at else 0.0
 
     def __enter__(self) -> Self:
-        if self.folder:
-            write_summary(self.folder.path, self._summary("running"))
         for note in self.site.notes:
             self.edge.note("warning", note)
+        self.options.on_bench(self)
         return self
 
     def __exit__(

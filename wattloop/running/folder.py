@@ -18,13 +18,13 @@ from configs.series import FileSeries
 from configs.site import Floats, Site
 
 FORMAT = 1
-RUN_FILES = ("scenario.yaml", "inputs.csv", "steps.csv", "events.jsonl", "summary.json")
+RUN_FILES = ("scenario.yaml", "inputs.csv", "steps.csv", "seen.csv", "events.jsonl", "summary.json")
 REPORT = "report.html"
 ROWS_AT_ONCE = 20_000
 
 
-def claim_folder(path: Path, names: Iterable[str], overwrite: bool) -> None:
-    """Make a folder ready for the files in `names`. Only an earlier result is ever replaced."""
+def check_folder(path: Path, names: Iterable[str], overwrite: bool) -> list[Path]:
+    """The files that writing `names` would replace. Only an earlier result's ever may be."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file, not a folder. Name another with --out.")
     present = [path / name for name in {*names, REPORT} if (path / name).exists()]
@@ -32,6 +32,12 @@ def claim_folder(path: Path, names: Iterable[str], overwrite: bool) -> None:
         raise InputError(f"{min(present)} exists, and is no result's. Name another folder.")
     if present and not overwrite:
         raise InputError(f"{path} already holds a result. Name another, or pass --overwrite.")
+    return present
+
+
+def claim_folder(path: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Make a folder ready for the files in `names`."""
+    present = check_folder(path, names, overwrite)
     try:
         path.mkdir(parents=True, exist_ok=True)
         for file in present:

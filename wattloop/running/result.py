@@ -59,9 +59,7 @@ class Run:
 
         if self._blocks is None:
             assert self.folder is not None
-            table = pd.read_csv(
-                self.folder / "steps.csv", index_col=0, float_precision="round_trip"
-            )
+            table = pd.read_csv(self.folder / "steps.csv", index_col=0)
         else:
             table = pd.DataFrame(np.concatenate(self._blocks), columns=self._columns, copy=False)
         timeline = self._site.timeline

@@ -1,16 +1,36 @@
-"""`run`: a plant and an EMS, from start to finish."""
+"""`run`: a plant and a controller, from start to finish."""
 
+import contextlib
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ems.cycle import name_of
+from configs.errors import InputError, suggest
+from configs.loading import chain_parts
+from configs.scenario import Scenario
+from configs.site import Site
+from ems.controllers import BUILT_IN
+from ems.cycle import check_chain, name_of
 from ems.setup import Controller
-from wattloop.inputs.build import build_site
+from protocols.mqtt.settings import MqttSettings
 from wattloop.running.bench import Bench, BenchOptions
+from wattloop.running.ems_side import Connection
+from wattloop.running.hosting import Wires, host
 from wattloop.running.inprocess import run_inprocess
+from wattloop.running.peer import Command, OwnEms, Peer
 from wattloop.running.result import Run
 from wattloop.scenarios import ScenarioSource, load
+
+VIAS = ("modbus", "mqtt", "inprocess")
+ANY_PORT = "127.0.0.1:0"
+
+
+@dataclass(frozen=True)
+class Exec:
+    """A shell command that is the controller."""
+
+    command: str
 
 
 def run(
@@ -18,13 +38,87 @@ def run(
     controller: str | Controller | None = None,
     *,
     via: str | None = None,
-    out: str | Path | None = None,
     changes: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
 ) -> Run:
-    site = build_site(load(scenario, changes))
-    controller = controller or site.scenario.ems.controller
-    with Bench(
-        site, name_of(controller), "inprocess", BenchOptions(Path(out) if out else None)
-    ) as bench:
-        run_inprocess(bench, controller)
+    """Run a controller on a scenario, in lockstep.
+
+    `controller` is a name, a chain, `file.py:name` or a function; by default the scenario's.
+    `via` is `modbus`, `mqtt` or `inprocess`; by default Modbus, but a function runs in process.
+    `out` names a run folder to write.
+    """
+    options = BenchOptions(Path(out) if out else None, overwrite)
+    result = run_site(load(scenario, changes), controller, via, options)
+    if result.folder and report:
+        from wattloop.reports import write_report
+
+        write_report(result, result.folder)
+    return result
+
+
+def run_site(
+    site: Site | Scenario,
+    controller: str | Controller | Exec | None = None,
+    via: str | None = None,
+    options: BenchOptions = BenchOptions(),
+    wires: Wires = Wires(),
+    profiles: bool = False,
+) -> Run:
+    """Run a site, or a scenario whose files are yet to be read. It writes no report."""
+    scenario = site.scenario if isinstance(site, Site) else site
+    controller = controller or scenario.ems.controller
+    name = f"exec: {controller.command}" if isinstance(controller, Exec) else name_of(controller)
+    if isinstance(controller, str):
+        check_chain(controller)
+    via, wires = _route(controller, via, wires)
+    if via == "inprocess" and (options.speed or wires.dashboard or profiles):
+        raise InputError(
+            "Real time, the live view and --profiles need a wire: drop --via inprocess."
+        )
+    with contextlib.ExitStack() as stack:
+        peer = (
+            stack.enter_context(_peer(controller, wires, profiles)) if via != "inprocess" else None
+        )
+        if not isinstance(site, Site):
+            from wattloop.inputs.build import build_site  # slow to import: the EMS loads meanwhile
+
+            site = build_site(site)
+        bench = stack.enter_context(Bench(site, name, via, options))
+        if peer:
+            host(bench, wires, peer)
+        else:
+            assert not isinstance(controller, Exec)
+            run_inprocess(bench, controller)
     return bench.run
+
+
+def _route(controller: str | Controller | Exec, via: str | None, wires: Wires) -> tuple[str, Wires]:
+    """The way to the plant, and the wires to open for it."""
+    if via is not None and via not in VIAS:
+        raise InputError(f"--via {via} is no way to the plant. {suggest(via, VIAS)}")
+    if callable(controller):
+        if via not in (None, "inprocess"):
+            raise InputError("A function runs in process. To use a wire, name it as file.py:name.")
+        return "inprocess", wires
+    if isinstance(controller, Exec):
+        if via == "inprocess":
+            raise InputError("--exec needs a wire: drop --via inprocess.")
+        via = via or "modbus+mqtt"
+    elif BUILT_IN.keys() >= set(chain_parts(controller)):
+        wires = replace(wires, timeout_s=0)  # ours cannot hang, but a large plan takes its time
+    via = via or ("mqtt" if wires.mqtt else "modbus")
+    if "modbus" in via:
+        wires = replace(wires, modbus=wires.modbus or ANY_PORT)
+    if "mqtt" in via:
+        return via, replace(wires, mqtt=wires.mqtt or MqttSettings("embedded"))
+    if wires.mqtt:
+        raise InputError(f"The MQTT options do not go with --via {via}.")
+    return via, wires
+
+
+def _peer(controller: str | Controller | Exec, wires: Wires, profiles: bool) -> Peer:
+    if isinstance(controller, Exec):
+        return Command(controller.command)
+    return OwnEms(str(controller), Connection(mqtt=wires.mqtt, profiles=profiles))

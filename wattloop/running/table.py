@@ -28,7 +28,7 @@ class StepTable:
         self.steps = 0
         self.blocks: list[Floats] | None = [] if keep else None
         self._hash = hashlib.sha256(f"{timeline.start_s},{timeline.step_s},{self.columns}".encode())
-        self._folder = folder
+        self.folder = folder
         self._open = array("d")
         self._written = 0  # values of the open block
         self._flush_at = 0.0
@@ -38,14 +38,14 @@ class StepTable:
         self.steps += 1
         if len(self._open) >= BLOCK_VALUES:
             self.close_block()
-        elif self._folder and time.monotonic() >= self._flush_at:
+        elif self.folder and time.monotonic() >= self._flush_at:
             self.flush()
 
     def flush(self) -> None:
         """Write the rows that the folder does not have yet."""
-        if self._folder and self._written < len(self._open):
+        if self.folder and self._written < len(self._open):
             rows, self._written = self._rows(self._written), len(self._open)
-            self._folder.append_steps(self.steps - len(rows), rows)
+            self.folder.append_steps(self.steps - len(rows), rows)
         self._flush_at = time.monotonic() + FLUSH_S
 
     def close_block(self) -> None:

@@ -1,0 +1,105 @@
+import math
+
+import numpy as np
+import pytest
+
+from plant.clock import Pace
+from plant.edge import Edge
+from protocols.catalogue import Refused
+from tests.sites import hourly, scenario
+from wattloop.inputs.build import build_site
+
+DEVICES = {
+    "load": {"demand_kw": hourly(0.1, 2)},
+    "battery": {"capacity_kwh": 100, "max_charge_kw": 3.3, "max_discharge_kw": 4},
+    "grid": {},
+}
+
+
+def make_edge(pace=None, **settings):
+    rows = []
+    edge = Edge(build_site(scenario(DEVICES, **settings)), rows.append, pace)
+    names = [point.name for point in edge.catalogue.device_points]
+    return edge, lambda name: [row[names.index(name)] for row in rows]
+
+
+def test_a_state_has_the_new_steps_demand_under_the_earlier_set_points():
+    edge, _ = make_edge()
+    assert edge.state["load.power_kw"] == float(np.float32(0.1))
+    edge.command({"battery.setpoint_kw": 0.5}, 0)
+    assert (edge.state.step, edge.state["grid.power_kw"]) == (1, 1.5)
+    assert edge.state.time.isoformat() == "2024-01-01T01:00:00+00:00"
+
+
+def test_a_set_point_holds_until_it_is_withdrawn():
+    edge, column = make_edge()
+    for step, command in enumerate([{"battery.setpoint_kw": 1}, {}, {"battery.setpoint_kw": None}]):
+        edge.command(command, step)
+    assert column("battery.power_kw") == [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "step", "cause"),
+    [
+        ({"battery.setpoint_kw": 4.001}, 0, "beyond its rating: -3.3 to 4 kW"),
+        ({"battery.setpoint_kw": math.inf}, 0, "beyond its rating"),
+        ({"battery.setpoint_kw": 10**400}, 0, "beyond its rating"),
+        ({"battery.setpoint_kw": "1"}, 0, "must be a number"),
+        ({"battery.setpoint_kw": True}, 0, "must be a number"),
+        ({"battery.soc": 1}, 0, "battery.soc is read-only"),
+        ({"batery.setpoint_kw": 1}, 0, "Did you mean battery.setpoint_kw"),
+        ({}, 1, "for step 1, but the plant is at step 0"),
+    ],
+)
+def test_a_wrong_command_is_refused_whole_and_does_not_advance(wrong, step, cause):
+    edge, column = make_edge()
+    with pytest.raises(Refused, match=cause):
+        edge.command({"battery.setpoint_kw": 1} | wrong, step)
+    edge.command({}, 0)
+    assert column("battery.power_kw") == [0]
+
+
+def test_a_rating_is_accepted_though_the_wire_rounds_it():
+    edge, column = make_edge()
+    edge.command({"battery.setpoint_kw": -float(np.nextafter(np.float32(3.3), 4))}, 0)
+    assert column("battery.power_kw") == [-3.3]
+
+
+def test_a_command_for_an_earlier_step_changes_nothing():
+    edge, column = make_edge()
+    edge.command({}, 0)
+    edge.command({"battery.setpoint_kw": 1}, 0)
+    edge.command({}, 1)
+    assert column("battery.power_kw") == [0, 0]
+
+
+def test_in_real_time_a_command_acts_on_arrival_and_expires_in_mid_step():
+    pace = Pace(1.0)  # never started, so the test moves the clock
+    edge, column = make_edge(pace, setpoint_timeout="1h")
+    pace.skip_to(900)
+    edge.command({"battery.setpoint_kw": 4})
+    assert edge.state["battery.power_kw"] == 4
+    edge.catch_up(3600)
+    edge.catch_up(7200)
+    assert column("battery.power_kw") == pytest.approx([3, 1])
+    assert math.isnan(edge.state["battery.setpoint_kw"])
+
+
+def test_a_renewed_set_point_does_not_expire_and_renewals_do_not_pile_up():
+    pace = Pace(1.0)
+    edge, column = make_edge(pace, setpoint_timeout="10min")
+    for second in range(0, 3600, 5):
+        pace.skip_to(second)
+        edge.command({"battery.setpoint_kw": 2})
+    assert len(edge.simulation.env._queue) < 5
+    edge.catch_up(3600)
+    assert column("battery.power_kw") == pytest.approx([2])
+
+
+def test_an_endless_plant_repeats_its_inputs():
+    rows = []
+    edge = Edge(build_site(scenario(DEVICES, duration="2h")), rows.append, endless=True)
+    for step in range(5):
+        edge.command({}, step)
+    assert [row[0] for row in rows] == [0.1, 2, 0.1, 2, 0.1]
+    assert not edge.state.finished

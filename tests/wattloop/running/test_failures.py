@@ -1,0 +1,102 @@
+"""However a run ends, the cause is named, the steps are kept, and no process is left."""
+
+import json
+import signal
+import socket
+
+import psutil
+import pytest
+
+from tests.processes import PATIENCE_S, WATTLOOP, cli, plant, started, wait_until
+from tests.sites import scenario_file
+
+DEVICES = {"load": {"demand_kw": 1}, "battery": {"capacity_kwh": 10}, "grid": {}}
+STALLS = "import threading\ndef control(state):\n    if state.step == 3: threading.Event().wait()\n"
+RAISES = "def control(state):\n    print('a note of mine')\n    1 / (3 - state.step)\n"
+
+
+def arguments(folder, code):
+    (folder / "mine.py").write_text(code)
+    site = scenario_file(folder, DEVICES, duration="1d")
+    return site, "--controller", f"{folder / 'mine.py'}:control"
+
+
+def steps_kept(folder):
+    table = folder / "out" / "steps.csv"
+    return len(table.read_text().splitlines()) - 1 if table.exists() else 0
+
+
+def gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return wait_until(lambda: not any(map(alive, processes)), "the processes to end")
+
+
+@pytest.mark.parametrize("via", ["inprocess", "modbus", "mqtt"])
+def test_a_controller_that_raises_stops_the_run_with_its_cause(tmp_path, via):
+    done = cli(
+        "run", *arguments(tmp_path, RAISES), "--via", via, "--out", tmp_path / "out", "--json"
+    )
+    assert (done.returncode, done.stdout) == (3, "")
+    assert "failed at step 3: ZeroDivisionError: division by zero (mine.py:3)" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert steps_kept(tmp_path) == 3
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["status"] == "failed"
+
+
+@pytest.mark.parametrize(
+    ("via", "victim", "blow", "status", "cause"),
+    [
+        ("modbus", "ems", signal.SIGKILL, 3, "The EMS was killed by signal 9 at step 3"),
+        ("modbus", "plant", signal.SIGINT, 130, "Interrupted after 3 steps"),
+        ("mqtt", "plant", signal.SIGTERM, 130, "Interrupted after 3 steps"),
+        ("mqtt", "plant", signal.SIGKILL, -9, "The plant's process has gone"),
+    ],
+)
+def test_when_one_process_is_stopped_the_others_follow(tmp_path, via, victim, blow, status, cause):
+    command = "run", *arguments(tmp_path, STALLS), "--via", via, "--out", tmp_path / "out"
+    with started(*WATTLOOP, *command) as run:
+        wait_until(lambda: steps_kept(tmp_path) == 3, "three steps")
+        children = psutil.Process(run.pid).children(recursive=True)
+        ems = next(child for child in children if "ems" in child.cmdline())
+        (ems if victim == "ems" else run).send_signal(blow)
+        _, errors = run.communicate(timeout=PATIENCE_S)
+    assert run.returncode == status
+    assert cause in errors
+    assert "Traceback" not in errors
+    assert gone(children)
+    assert steps_kept(tmp_path) == 3
+
+
+def test_a_controller_that_hangs_is_given_up_on(tmp_path):
+    site = scenario_file(tmp_path, DEVICES)
+    done = cli("run", site, "--exec", "sleep 600", "--via", "modbus", "--timeout", 0.3)
+    assert done.returncode == 3
+    assert "sent no command for step 0 within 0.3 s" in done.stderr
+
+
+@pytest.mark.parametrize(("wire", "address"), [("modbus", "127.0.0.1:0"), ("mqtt", "embedded")])
+def test_a_plant_on_its_own_stops_when_its_ems_is_killed(tmp_path, wire, address):
+    site, *controller = arguments(tmp_path, STALLS)
+    with (
+        plant(site, f"--{wire}", address, "--out", tmp_path / "out") as (served, addresses),
+        started(*WATTLOOP, "ems", site, f"--{wire}", addresses[wire], *controller) as ems,
+    ):
+        wait_until(lambda: steps_kept(tmp_path) == 3, "three steps")
+        ems.kill()
+        _, errors = served.communicate(timeout=PATIENCE_S)
+    assert served.returncode == 3
+    assert "The controller left at step 3" in errors
+
+
+def test_a_busy_port_is_named_and_leaves_no_run_folder(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        done = cli("plant", "ahmadi", "--modbus", address, "--out", tmp_path / "out")
+    assert done.returncode == 3
+    assert address in done.stderr
+    assert not (tmp_path / "out" / "summary.json").exists()

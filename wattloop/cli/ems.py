@@ -1,0 +1,55 @@
+"""`wattloop ems`."""
+
+import contextlib
+import sys
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from wattloop.cli import options
+from wattloop.cli.output import print_json, printable
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    modbus: Annotated[
+        str | None,
+        Option(metavar="HOST:PORT", help="Reach the plant over Modbus TCP, or on a serial port."),
+    ] = None,
+    mqtt: Annotated[
+        str | None, Option(metavar="URL", help="Reach the plant through this broker.")
+    ] = None,
+    mqtt_prefix: options.MqttPrefix = None,
+    mqtt_ca: options.MqttCa = None,
+    profiles: options.Profiles = False,
+    controller: options.Controller = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Write nothing, and say what would be written.")
+    ] = False,
+    assignments: options.Set = None,
+    as_json: options.Json = False,
+    child: Annotated[bool, Option("--child", hidden=True)] = False,  # as `run` starts it
+) -> None:
+    """Run the EMS alone, against a plant or real devices."""
+    from configs.errors import InputError
+    from ems.cycle import check_chain
+    from wattloop.running.ems_side import Connection, control, control_for_parent
+
+    if child:
+        raise Exit(control_for_parent(controller or "", over_mqtt=bool(mqtt)))
+    from wattloop.inputs.build import build_site
+
+    if bool(modbus or profiles) == bool(mqtt):
+        raise InputError("Name one way to the plant: --modbus HOST:PORT or --mqtt URL.")
+    broker = options.mqtt_settings(mqtt, mqtt_prefix, mqtt_ca) if mqtt else None
+    loaded = options.scenario_from(scenario, assignments)
+    controller = controller or loaded.ems.controller
+    check_chain(controller)
+    site = build_site(loaded)
+    with contextlib.redirect_stdout(sys.stderr), contextlib.suppress(KeyboardInterrupt):
+        connection = Connection(modbus, broker, profiles, dry_run)
+        control(site, controller, connection, print_json if as_json else _print_event)
+
+
+def _print_event(event: dict[str, Any]) -> None:
+    print(printable(f"step {event['step']}: {event['kind']}: {event['message']}"), flush=True)

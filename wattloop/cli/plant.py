@@ -1,0 +1,75 @@
+"""`wattloop plant`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from wattloop.cli import options
+
+DEFAULT_MODBUS = "127.0.0.1:5020"
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    modbus: Annotated[
+        str | None,
+        Option(
+            metavar="HOST:PORT",
+            help=f"Serve Modbus TCP; port 0 is any free one. With no wire named: {DEFAULT_MODBUS}.",
+        ),
+    ] = None,
+    modbus_rtu: Annotated[
+        str | None,
+        Option(metavar="DEVICE", help="Serve Modbus RTU on a serial port; `pty` makes one."),
+    ] = None,
+    mqtt: Annotated[
+        str | None,
+        Option(metavar="URL|embedded", help="Serve MQTT on this broker, or on one of its own."),
+    ] = None,
+    mqtt_prefix: options.MqttPrefix = None,
+    mqtt_ca: options.MqttCa = None,
+    home_assistant: Annotated[
+        bool, Option("--home-assistant", help="Announce the devices to Home Assistant.")
+    ] = False,
+    clock: options.Clock = None,
+    speed: options.Speed = None,
+    endless: Annotated[
+        bool, Option("--endless", help="Repeat the inputs until it is stopped.")
+    ] = False,
+    timeout: options.Timeout = 30,
+    dashboard: options.Dashboard = None,
+    read_only: options.ReadOnly = False,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Serve the plant alone, for your own controller."""
+    from wattloop.cli.summary import print_ready, shown
+    from wattloop.inputs.build import build_site
+    from wattloop.running.bench import Bench, BenchOptions
+    from wattloop.running.hosting import Wires, host
+
+    broker = options.mqtt_settings(mqtt, mqtt_prefix, mqtt_ca, home_assistant)
+    if not (modbus or modbus_rtu or broker):
+        modbus = DEFAULT_MODBUS
+    wires = Wires(
+        modbus, modbus_rtu, broker, dashboard, timeout, lambda ready: print_ready(ready, as_json)
+    )
+    via = "+".join(["modbus"] * bool(modbus or modbus_rtu) + ["mqtt"] * bool(broker))
+    wanted = BenchOptions(
+        out,
+        overwrite,
+        keep_steps=False,
+        speed=options.speed_of(clock, speed),
+        endless=endless,
+        read_only=read_only,
+        view_only=read_only,
+    )
+    site = build_site(options.scenario_from(scenario, assignments))
+    with (
+        shown(wanted, as_json, report=not no_report) as bench_options,
+        Bench(site, None, via, bench_options) as bench,
+    ):
+        host(bench, wires)

@@ -1,0 +1,59 @@
+"""`wattloop run`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from wattloop.cli import options
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    controller: options.Controller = None,
+    shell_command: options.Exec = None,
+    via: options.Via = None,
+    mqtt: Annotated[
+        str | None, Option(metavar="URL", help="A broker to use in place of the embedded one.")
+    ] = None,
+    mqtt_prefix: options.MqttPrefix = None,
+    mqtt_ca: options.MqttCa = None,
+    profiles: options.Profiles = False,
+    clock: options.Clock = None,
+    speed: options.Speed = None,
+    timeout: options.Timeout = 30,
+    dashboard: options.Dashboard = None,
+    read_only: Annotated[
+        bool, Option("--read-only", help="Let the live view watch, but not act.")
+    ] = False,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run a plant and a controller, as two processes over Modbus by default."""
+    from configs.errors import InputError
+    from wattloop.cli.summary import print_ready, shown
+    from wattloop.running.bench import BenchOptions
+    from wattloop.running.hosting import Wires
+    from wattloop.running.runner import Exec, run_site
+
+    if controller and shell_command:
+        raise InputError("Give --controller or --exec, not both.")
+    loaded = options.scenario_from(scenario, assignments)
+    wires = Wires(
+        mqtt=options.mqtt_settings(mqtt, mqtt_prefix, mqtt_ca),
+        dashboard=dashboard,
+        timeout_s=timeout,
+        on_ready=lambda addresses: print_ready(addresses, as_json) if dashboard else None,
+    )
+    wanted = BenchOptions(
+        out,
+        overwrite,
+        keep_steps=bool(out) and not no_report,
+        speed=options.speed_of(clock, speed),
+        view_only=read_only,
+    )
+    with shown(wanted, as_json, report=not no_report) as bench_options:
+        chosen = Exec(shell_command) if shell_command else controller
+        run_site(loaded, chosen, via, bench_options, wires, profiles)

@@ -1,0 +1,97 @@
+"""The EMS's process: it reaches the plant over one wire, and by no other way."""
+
+import importlib
+import json
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+from configs.errors import WattloopError
+from configs.site import Site
+from ems.controllers import BUILT_IN
+from ems.cycle import Cycle, check_chain
+from ems.live import run_live
+from ems.setup import Setup
+from protocols.catalogue import Setpoints
+from protocols.mqtt.settings import MqttSettings
+from protocols.port import Link
+from protocols.state import State
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How the EMS reaches the plant."""
+
+    modbus: str | None = None
+    mqtt: MqttSettings | None = None
+    profiles: bool = False  # drive each device through its own register map
+    dry_run: bool = False
+
+    def open(self, site: Site) -> AbstractContextManager[Link]:
+        if self.mqtt:
+            from protocols.mqtt.client import mqtt_link
+
+            return mqtt_link(site.scenario, self.mqtt, passive=self.dry_run)
+        from protocols.modbus.client import modbus_link
+
+        return modbus_link(site.scenario, self.modbus or "", self.profiles)
+
+
+def control(
+    site: Site, controller: str, connection: Connection, tell: Callable[[dict[str, Any]], None]
+) -> None:
+    """Run the controller until the plant finishes. `tell` is given each event."""
+    step = 0
+
+    def note(kind: str, message: str) -> None:
+        time = site.timeline.time(step).isoformat()
+        tell({"step": step, "time": time, "kind": kind, "message": message})
+
+    def make_cycle(link: Link) -> Callable[[State], Setpoints]:
+        realtime = link.read()["sim.speed"] > 0
+        cycle = Cycle(controller, Setup(site, realtime, note, link.publish))
+        note("connected", f"{controller} is in control.")
+
+        def counted(state: State) -> Setpoints:
+            nonlocal step
+            step = state.step
+            return cycle(state)
+
+        return counted
+
+    run_live(lambda: connection.open(site), make_cycle, site, note, connection.dry_run)
+
+
+def control_for_parent(controller: str, over_mqtt: bool) -> int:
+    """As the child of `wattloop run`: the site comes on standard input, and events go back."""
+    with os.fdopen(os.dup(1), "w", buffering=1) as parent:
+        os.dup2(2, 1)  # what a controller prints is for the user
+
+        def tell(event: dict[str, Any]) -> None:
+            print(json.dumps(event), file=parent)
+
+        try:
+            # Load while the parent is still reading the user's files.
+            importlib.import_module(f"protocols.{'mqtt' if over_mqtt else 'modbus'}.client")
+            for part in BUILT_IN.keys() & check_chain(controller):
+                importlib.import_module(BUILT_IN[part])
+            site, connection = pickle.load(sys.stdin.buffer)
+            threading.Thread(target=_end_with_parent, daemon=True).start()
+            control(site, controller, connection, tell)
+        except WattloopError as error:
+            tell({"kind": "fatal", "message": str(error), "status": error.exit_status})
+            return error.exit_status
+        except EOFError:
+            return 3
+    return 0
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os.write(2, b"The plant's process has gone, so the EMS stops.\n")
+    os._exit(3)

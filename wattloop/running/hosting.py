@@ -1,0 +1,121 @@
+"""Serves a bench on its wires until the run ends, however it ends."""
+
+import asyncio
+import signal
+import threading
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from plant.clock import keep_time
+from protocols.mqtt.settings import MqttSettings
+from protocols.mqtt.topics import default_prefix
+from wattloop.running.bench import Bench
+from wattloop.running.peer import Peer
+from wattloop.running.watchdog import Watchdog
+
+DEFAULT_TIMEOUT_S = 30.0
+
+
+@dataclass(frozen=True)
+class Wires:
+    """Where the plant can be reached, in the user's own words."""
+
+    modbus: str | None = None
+    modbus_rtu: str | None = None
+    mqtt: MqttSettings | None = None
+    dashboard: str | None = None
+    timeout_s: float = (
+        DEFAULT_TIMEOUT_S  # how long a lockstep plant waits for a step; 0 is for ever
+    )
+    on_ready: Callable[[dict[str, str]], None] = lambda addresses: None
+
+
+def host(bench: Bench, wires: Wires, peer: Peer | None = None) -> None:
+    """Serve until the plant has finished. SIGINT and SIGTERM end it with KeyboardInterrupt."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # a notebook has its own loop on this thread
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(host, bench, wires, peer).result()
+    handlers = {stop: signal.getsignal(stop) for stop in _stop_signals()}
+    try:
+        asyncio.run(_serve(bench, wires, peer))
+    except asyncio.CancelledError:
+        raise KeyboardInterrupt from None
+    finally:
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
+    return None
+
+
+def _stop_signals() -> list[signal.Signals]:
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    return [signal.SIGINT, signal.SIGTERM] if on_main_thread else []
+
+
+async def _serve(bench: Bench, wires: Wires, peer: Peer | None) -> None:
+    loop, task = asyncio.get_running_loop(), asyncio.current_task()
+    assert task is not None
+
+    def stop(*_: object) -> None:  # between two callbacks, never in mid-step
+        if not task.cancelling():
+            loop.call_soon_threadsafe(task.cancel)
+
+    for number in _stop_signals():
+        signal.signal(number, stop)
+    watchdog = Watchdog(bench, wires.timeout_s, from_start=peer is not None)
+    async with AsyncExitStack() as stack:
+        await _open(stack, bench, wires, watchdog)
+        if peer is None:
+            bench.open_folder()
+        wires.on_ready(bench.addresses)
+        jobs = [watchdog.until_finished(), _clock(bench, peer)]
+        if peer:
+            stack.push_async_callback(peer.stop)
+            jobs.append(peer.attend(bench))
+        await _all_or_first_failure(jobs)
+
+
+async def _open(stack: AsyncExitStack, bench: Bench, wires: Wires, watchdog: Watchdog) -> None:
+    edge, scenario = bench.edge, bench.site.scenario
+    bench.mqtt_prefix = (wires.mqtt and wires.mqtt.prefix) or default_prefix(scenario.name)
+    if wires.modbus or wires.modbus_rtu:
+        from protocols.modbus.server import serve_modbus
+
+        modbus = serve_modbus(edge, scenario, wires.modbus, wires.modbus_rtu)
+        bench.addresses |= await stack.enter_async_context(modbus)
+    if wires.mqtt:
+        from ems.forecast import forecast_payload
+        from protocols.mqtt.server import serve_mqtt
+
+        forecast = partial(forecast_payload, bench.site)
+        mqtt = serve_mqtt(edge, scenario, wires.mqtt, forecast, watchdog.controller_left)
+        bench.addresses |= await stack.enter_async_context(mqtt)
+    if wires.dashboard:
+        from wattloop.dashboard.server import serve_dashboard
+
+        bench.addresses |= await stack.enter_async_context(serve_dashboard(bench, wires.dashboard))
+
+
+async def _clock(bench: Bench, peer: Peer | None) -> None:
+    if peer:
+        await peer.connected.wait()
+        bench.open_folder()
+    if pace := bench.edge.pace:
+        bench.start_timing()
+        await keep_time(bench.edge, pace)
+
+
+async def _all_or_first_failure(jobs: list[Coroutine[Any, Any, None]]) -> None:
+    try:
+        async with asyncio.TaskGroup() as group:
+            for job in jobs:
+                group.create_task(job)
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from None

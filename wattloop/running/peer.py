@@ -1,0 +1,173 @@
+"""The controller's process, from the plant's side: our own EMS, or the user's command."""
+
+import asyncio
+import contextlib
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from configs.errors import InputError, PeerError
+from wattloop.running.bench import Bench
+from wattloop.running.ems_side import Connection
+
+EXIT_WAIT_S = 3.0  # for a process to end by itself, and again once it is told to
+
+
+class Peer:
+    """Use it in a `with` block, which leaves no process behind."""
+
+    label = "The controller"
+
+    def __init__(self) -> None:
+        self.connected = asyncio.Event()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    async def attend(self, bench: Bench) -> None:
+        """Set it to work, and see it out. Raises if it ends before the plant does."""
+        raise NotImplementedError
+
+    async def _outlive(self, bench: Bench, ended: Callable[[], bool]) -> None:
+        simulation = bench.edge.simulation
+        while not (ended() or simulation.finished):
+            await asyncio.sleep(0.02)
+        # A last command may still be on its way through a broker.
+        await _within(1.0, lambda: simulation.finished or self._status() != 0)
+        if not simulation.finished:
+            raise self._failure(simulation.step)
+        await _within(EXIT_WAIT_S, ended)
+
+    def _status(self) -> int | None:
+        return self._process.poll() if self._process else 0
+
+    def _failure(self, step: int) -> Exception:
+        status = self._status() or 0
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        return PeerError(f"{self.label} {how} at step {step}, before the run's end.")
+
+    async def stop(self) -> None:
+        """Ask it to stop while the wires are still served, so that it can take its leave."""
+        self._signal(signal.SIGTERM)
+        await _within(EXIT_WAIT_S, lambda: self._status() is not None)
+
+    def _signal(self, number: int) -> None:
+        if self._process:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, number)  # the session that we started, and no other
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._signal(signal.SIGKILL)
+        if self._process:
+            self._process.wait()
+            if self._process.stdin:
+                with contextlib.suppress(OSError):
+                    self._process.stdin.close()
+
+
+class OwnEms(Peer):
+    """`wattloop ems` as a child. It starts at once, to load while the plant reads its files."""
+
+    label = "The EMS"
+
+    def __init__(self, controller: str, connection: Connection) -> None:
+        super().__init__()
+        self._connection = connection
+        self._error: dict[str, Any] | None = None
+        wire = ["--mqtt", "-"] if connection.mqtt else ["--modbus", "-"]
+        command = ["ems", "-", *wire, f"--controller={controller}", "--child"]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "wattloop", *command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+
+    async def attend(self, bench: Bench) -> None:
+        connection, loop = self._connection, asyncio.get_running_loop()
+        if connection.mqtt is None:
+            connection = replace(connection, modbus=bench.addresses["modbus"])
+        elif connection.mqtt.url.startswith("embedded"):
+            connection = replace(
+                connection, mqtt=replace(connection.mqtt, url=bench.addresses["mqtt"])
+            )
+        heard_all = asyncio.Event()
+
+        def converse() -> None:
+            process = self._process
+            assert process and process.stdin and process.stdout
+            with contextlib.suppress(OSError, RuntimeError, ValueError), process.stdout:
+                with contextlib.suppress(BrokenPipeError):
+                    pickle.dump((bench.site, connection), process.stdin)
+                    process.stdin.flush()  # it stays open: the child ends when it closes
+                for line in process.stdout:
+                    loop.call_soon_threadsafe(self._hear, bench, json.loads(line))
+                process.wait()
+                loop.call_soon_threadsafe(heard_all.set)
+
+        threading.Thread(target=converse, daemon=True).start()
+        await self._outlive(bench, heard_all.is_set)
+
+    def _hear(self, bench: Bench, event: dict[str, Any]) -> None:
+        if event["kind"] == "connected":
+            self.connected.set()
+        elif event["kind"] == "fatal":
+            self._error = event
+        else:
+            bench.log(event)
+
+    def _failure(self, step: int) -> Exception:
+        if self._error is None:
+            return super()._failure(step)
+        kind = InputError if self._error["status"] == InputError.exit_status else PeerError
+        return kind(self._error["message"])
+
+
+class Command(Peer):
+    """A controller in any language, started by the shell with the plant's addresses."""
+
+    def __init__(self, command: str) -> None:
+        super().__init__()
+        self._command = command
+        self.label = f"The controller `{command}`"
+
+    async def attend(self, bench: Bench) -> None:
+        self._process = subprocess.Popen(
+            self._command,
+            shell=True,
+            env=os.environ | _environment(bench),
+            stdin=subprocess.DEVNULL,
+            stdout=2,  # our own output may be JSON
+            start_new_session=True,
+        )
+        self.connected.set()
+        await self._outlive(bench, lambda: self._status() is not None)
+
+
+def _environment(bench: Bench) -> dict[str, str]:
+    variables = {"WATTLOOP_MQTT_PREFIX": bench.mqtt_prefix}
+    for wire in bench.addresses.keys() & {"modbus", "mqtt"}:
+        address, name = bench.addresses[wire], f"WATTLOOP_{wire.upper()}"
+        parts = urlsplit(address if "//" in address else f"//{address}")
+        variables |= {
+            name: address,
+            f"{name}_HOST": parts.hostname or "",
+            f"{name}_PORT": str(parts.port),
+        }
+    return variables
+
+
+async def _within(seconds: float, condition: Callable[[], bool]) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            while not condition():
+                await asyncio.sleep(0.01)
