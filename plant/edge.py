@@ -3,13 +3,15 @@
 import secrets
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import UTC, datetime
-from math import inf
+from math import inf, isnan
 from typing import Any
 
+from configs.faults import Fault
 from configs.site import Site
 from plant.clock import Pace
+from plant.faults.schedule import Faults
 from plant.simulation import Simulation
-from protocols.catalogue import Catalogue, Refused
+from protocols.catalogue import Catalogue, Refused, Setpoints
 from protocols.state import State
 
 Event = dict[str, Any]
@@ -43,6 +45,11 @@ class Edge:
         self._hold_s = inf if self.lockstep else site.scenario.setpoint_timeout_s
         self._waiting: dict[str, float] = {}  # in lockstep, until the command that ends the step
         self._state: State | None = None
+        self.overrides: dict[str, float] = {}  # set by hand; they win over every command
+        self._faults: Faults | None = None  # a site that has none pays nothing for them
+        self._send: Callable[[Setpoints, float], None] = self._deliver
+        for fault in site.scenario.faults:
+            self._schedule(fault, fault.offset_s(site.timeline.start_s, site.timeline.timezone))
 
     @property
     def state(self) -> State:
@@ -51,7 +58,12 @@ class Edge:
             simulation.run_until(simulation.env.now)
             step, speed = simulation.step, self.pace.speed if self.pace else 0.0
             sim = [step, timeline.start_s + step * timeline.step_s, simulation.finished, speed]
-            self._state = State(self.catalogue, self.catalogue.round(sim + simulation.readings()))
+            readings = simulation.readings()
+            if self._faults:
+                self._faults.distort(readings)
+                if self.pace:
+                    self.disconnected, self.modbus_exception = self._faults.on_the_servers()
+            self._state = State(self.catalogue, self.catalogue.round(sim + readings))
         return self._state
 
     def command(
@@ -73,20 +85,62 @@ class Edge:
         for listener in self.on_command:
             listener(client, checked)
         if self.pace:
-            # It acts on arrival. If the plant is behind the clock, that is the end of this step.
-            last_moment_s = (simulation.step + 1) * simulation.step_s - 1e-3
-            simulation.run_until(min(self.pace.now_s(), last_moment_s))
-            simulation.apply(checked, self._hold_s if hold_s is None else hold_s)
+            self._reach_now()
+            self._send(checked, self._hold_s if hold_s is None else hold_s)
             self._changed()
         elif hold_s is not None:
-            simulation.apply(checked, hold_s)  # a timer of its own; the step has not begun yet
+            self._send(checked, hold_s)  # a timer of its own; the step has not begun yet
         elif step is None:
             self._stage(checked)
         else:
-            simulation.apply(self._waiting | checked if self._waiting else checked)
+            self._send(self._waiting | checked if self._waiting else checked, inf)
             self._waiting = {}
             simulation.run_until((step + 1) * simulation.step_s)
             self._changed()
+
+    def override(self, setpoints: Mapping[str, object], client: str = "") -> None:
+        """Hold set points by hand, whatever is commanded, until None or NaN releases them."""
+        checked = self._check(setpoints, None)
+        self._reach_now()
+        self.simulation.apply(checked)
+        for name, value in checked.items():
+            self.overrides[name] = value
+            if isnan(value):
+                del self.overrides[name]
+            what = "was released" if isnan(value) else f"is held at {value:g}"
+            self.note("override", f"{name} {what} by hand.", client=client)
+        self._changed_by_hand()
+
+    def inject(self, fault: Fault) -> None:
+        """Begin a fault now, whatever its `at` says. A wrong target raises `InputError`."""
+        self._reach_now()
+        self._schedule(fault, self.simulation.env.now)
+        self._changed_by_hand()
+
+    def _schedule(self, fault: Fault, begin_s: float) -> None:
+        if self._faults is None:
+            self._faults = Faults(
+                self.site, self.catalogue, self.simulation, self._deliver, self.note
+            )
+            self._send = self._faults.send
+        self._faults.add(fault, begin_s)
+
+    def _deliver(self, setpoints: Setpoints, hold_s: float) -> None:
+        if self.overrides:
+            setpoints = {n: value for n, value in setpoints.items() if n not in self.overrides}
+        self.simulation.apply(setpoints, hold_s)
+
+    def _reach_now(self) -> None:
+        """Things act on arrival. If the plant is behind the clock, that is the end of this step."""
+        if self.pace:
+            simulation = self.simulation
+            last_moment_s = (simulation.step + 1) * simulation.step_s - 1e-3
+            simulation.run_until(min(self.pace.now_s(), last_moment_s))
+
+    def _changed_by_hand(self) -> None:
+        self._changed()
+        if self.pace:
+            self.pace.changed.set()  # it may bring an earlier event
 
     def _check(self, setpoints: Mapping[str, object], step: int | None) -> dict[str, float]:
         now = self.simulation.step
