@@ -28,7 +28,7 @@ def energy_cards(
     for carrier in CARRIERS:
         found = flows(parts, steps, carrier)
         sources, uses = ([flow for flow in found if flow.sign == sign] for sign in (1, -1))
-        if sources and uses:
+        if len(sources) * len(uses) > (carrier != "Electricity"):  # a lone boiler needs no diagram
             height = min(340, 90 + 60 * max(len(sources), len(uses)))
             layout = {"height": height, "margin": {"l": 1, "r": 1, "t": 8, "b": 8}}
             title = f"Where the {carrier.lower()} went"

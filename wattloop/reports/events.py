@@ -1,7 +1,7 @@
 """A run's faults, refusals and warnings: as marks on the time axis, and as a log."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -17,7 +17,7 @@ MOST_MARKS = 500  # of each kind
 LONGEST_TEXT = 300
 
 
-def marks(events: Sequence[Event], end_s: float) -> list[Mark]:
+def marks(events: Iterable[Event], end_s: float) -> list[Mark]:
     found, seen = [], Counter[str]()
     for event in events:
         kind = event["kind"]

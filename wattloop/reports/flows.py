@@ -13,7 +13,7 @@ from wattloop.reports.steps import Steps
 
 Carrier = Literal["Electricity", "Heat"]
 CARRIERS: tuple[Carrier, ...] = ("Electricity", "Heat")
-NOTHING_KW = 1e-6
+NOTHING_KW = 1e-4  # what rounding to float32 leaves of a balance
 
 # Points that close a bus's balance beside the devices' own powers: label, sign and colour.
 _GAPS = {

@@ -10,7 +10,7 @@ from configs.site import Floats, Site
 from protocols.points import DEVICE_TYPES
 from wattloop.reports.flows import NOTHING_KW, Carrier, flows, terminal
 from wattloop.reports.markup import quantity
-from wattloop.reports.palette import INK, MUTED, Part
+from wattloop.reports.palette import INK, MUTED, WASTE, Part
 from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import Panel, Series, Style
 
@@ -89,7 +89,7 @@ def _zone(site: Site, zone: Part, parts: Sequence[Part], steps: Steps) -> Panel:
     lows_c, highs_c = zip(*(specs[name].comfort_c for name in zone.members), strict=True)
     outdoors_c = steps.each(_named(parts, "temperature_c", "weather"))
     series = [
-        *_typical("outdoors", MUTED, "steps", outdoors_c),
+        *_typical("outdoors", WASTE, "steps", outdoors_c),
         *_typical("set point", INK, "dashed", steps.each(zone.points("setpoint_c"))),
         *_typical(zone.name, zone.colour, "line", steps.each(zone.points("temperature_c"))),
     ]

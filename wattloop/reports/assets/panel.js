@@ -86,7 +86,7 @@ class Panel {
       hovermode: false,
       dragmode: view.draggable && "zoom",
       shapes: [...view.shapes, ...(band ? [comfort] : [])],
-      xaxis: { type: "linear", range: [...view.range], ...view.ticks, tickangle: 0, automargin: false, fixedrange: !view.draggable },
+      xaxis: { type: "linear", range: [...view.range], ...view.ticks, tickangle: 0, ticklabelstandoff: 6, automargin: false, fixedrange: !view.draggable },
       yaxis: {
         ...{ title: { text: unit, font: { size: 12 } }, automargin: false, nticks: Math.round(height / 40) + 1 },
         ...(limits && { range: [...limits], tickvals: [0, 50, 100] }),

@@ -1,7 +1,7 @@
 // Panels on one time axis, with one cursor and one zoom.
 "use strict";
 
-const MOST_POINTS = 1500; // in view; beyond that, neighbours are pooled
+const MOST_POINTS = 1000; // in view; beyond that, neighbours are pooled
 const POOL_SPANS_S = [10, 60, 300, 900, 1800, HOUR_S, 3 * HOUR_S, DAY_S, 7 * DAY_S];
 
 class Timeline {
@@ -10,6 +10,7 @@ class Timeline {
     this.clock = new Clock(zone);
     this.panels = new Map();
     this.marks = [];
+    this.view = { x: [], range: [] };
     this.lanes = element("div.panel");
     this.tooltip = Object.assign(element("div.tooltip"), { hidden: true });
     this.list = element("div");
@@ -41,8 +42,8 @@ class Timeline {
   cuts() {
     const { edges, range } = this;
     const first = Math.max(0, edges.findLastIndex((s) => s <= range[0]));
-    const last = Math.max(first + 1, edges.findIndex((s) => s >= range[1]));
-    const least = (last - first) / Math.min(MOST_POINTS, 1.5 * this.root.clientWidth);
+    const last = Math.min(edges.findLastIndex((s) => s < range[1]) + 1, edges.length - 1);
+    const least = (last - first) / MOST_POINTS;
     const counts = POOL_SPANS_S.map((s) => s / (edges[1] - edges[0])).filter(Number.isInteger);
     const pool = least <= 1 ? 1 : (counts.find((count) => count >= least) ?? Math.ceil(least));
     const cuts = [];
@@ -97,16 +98,17 @@ class Timeline {
   point(panel, event) {
     const box = this.list.getBoundingClientRect();
     const width = box.width - MARGIN.l - MARGIN.r;
-    const share = event && this.view ? (event.clientX - box.left - MARGIN.l) / width : -1;
-    const away = share < 0 || share >= 1;
+    const share = event && this.view.x.length ? (event.clientX - box.left - MARGIN.l) / width : -1;
+    const { x, range } = this.view;
+    const s = range[0] + share * (range[1] - range[0]);
+    const away = share < 0 || share >= 1 || s >= x.at(-1);
     this.tooltip.hidden = away;
     for (const { cursor } of this.panels.values()) {
       cursor.hidden = away;
       cursor.style.left = `${MARGIN.l + share * width}px`;
     }
     if (away) return;
-    const { x, range } = this.view;
-    const [s, slackS] = [range[0] + share * (range[1] - range[0]), (4 * (range[1] - range[0])) / width];
+    const slackS = (4 * (range[1] - range[0])) / width;
     const point = Math.max(0, x.findLastIndex((start) => start <= s));
     const near = this.marks.filter((mark) => mark.start_s - slackS <= s && s <= mark.end_s + slackS);
     this.tooltip.replaceChildren(

@@ -1,0 +1,116 @@
+"""What the page is told: once, how the site is built, and then again and again how it is doing."""
+
+from dataclasses import asdict
+from typing import Any
+
+from configs.faults import KINDS
+from plant.clock import MAX_SPEED
+from plant.faults.targets import fits, targets
+from protocols.points import DEVICE_TYPES
+from wattloop.cli.points import point_map
+from wattloop.dashboard.history import Samples, Traffic
+from wattloop.dashboard.pacing import Pacing
+from wattloop.reports.events import marks
+from wattloop.reports.flows import CARRIERS, Carrier, directions, is_store, terminal
+from wattloop.reports.palette import Part, parts_of
+from wattloop.reports.panels import site_panels
+from wattloop.reports.steps import Steps
+from wattloop.reports.timeline import encode_panel
+from wattloop.running.bench import Bench
+
+Json = dict[str, Any]
+
+
+class View:
+    def __init__(self, bench: Bench, pacing: Pacing) -> None:
+        self._bench, self._edge, self._pace = bench, bench.edge, pacing.pace
+        self._parts = parts_of(bench.site.scenario)
+        self._traffic = Traffic(bench.edge, bench.events)
+        self._samples = Samples(bench)
+
+    def site(self) -> Json:
+        bench, catalogue = self._bench, self._edge.catalogue
+        scenario, timeline = bench.site.scenario, bench.site.timeline
+        listed = {p["name"]: p for p in point_map(scenario, bench.mqtt_prefix)["points"]}
+        colours = {member: part.colour for part in self._parts for member in part.members}
+        named = targets(scenario, catalogue)
+        return {
+            "run": self._edge.run_id,
+            "name": scenario.name,
+            "controller": bench.controller,
+            "zone": timeline.timezone,
+            "step_s": timeline.step_s,
+            "steps": None if bench.options.endless else timeline.steps,
+            "lockstep": self._edge.lockstep,
+            "max_speed": MAX_SPEED,
+            "read_only": bench.options.view_only,
+            "wires": {wire: at for wire, at in bench.addresses.items() if wire != "dashboard"},
+            "points": [
+                listed[point.name] | {"meaning": point.meaning, "colour": colours.get(point.device)}
+                for point in catalogue.points
+            ],
+            "faults": {
+                name: kind._asdict() | {"targets": [t for t in named if fits(name, t, named)]}
+                for name, kind in KINDS.items()
+            },
+        }
+
+    def state(self) -> Json:
+        edge, traffic, start_s = self._edge, self._traffic, self._bench.site.timeline.start_s
+        simulation, latest = edge.simulation, self._samples.latest()
+        now_s = simulation.env.now
+        if edge.pace and not simulation.finished:
+            now_s = max(now_s, min(edge.pace.now_s(), (simulation.step + 1) * simulation.step_s))
+        return {
+            "run": edge.run_id,
+            "step": simulation.step,
+            "time_s": start_s + now_s,
+            "finished": simulation.finished,
+            "paused": self._pace.paused,
+            "speed": self._pace.speed,
+            "values": edge.state.row,
+            "overrides": edge.overrides,
+            "clients": sorted(edge.clients),
+            "accepted": traffic.accepted,
+            "refused": traffic.refused,
+            "log": traffic.latest(),
+            "buses": {carrier: self._bus(latest, carrier) for carrier in CARRIERS},
+            "charts": self._charts(now_s),
+        }
+
+    def _bus(self, latest: Steps, carrier: Carrier) -> list[Json]:
+        return [_node(part, latest, carrier) for part in self._parts if terminal(part, carrier)[1]]
+
+    def _charts(self, now_s: float) -> Json:
+        site, window_s = self._bench.site, self._samples.window_s
+        times_s, steps = self._samples.recent(now_s)
+        start_s = site.timeline.start_s
+        from_s = start_s + max(now_s - window_s, 0)
+        return {
+            "edges": [start_s + time_s for time_s in (*times_s, now_s)],
+            "range": [from_s, from_s + window_s],
+            "panels": [encode_panel(panel) for panel in site_panels(site, self._parts, steps)],
+            "marks": [asdict(mark) for mark in marks(self._traffic.faults, start_s + now_s)],
+        }
+
+
+def _node(part: Part, latest: Steps, carrier: Carrier) -> Json:
+    """One circle of the flow diagram. `kw` is positive towards the bus."""
+    key, sign = terminal(part, carrier)
+
+    def total(point: str) -> float:
+        return float(latest.total(part.points(point))[0])
+
+    points = {point.key for point in DEVICE_TYPES[part.type].points}
+    unmet_kw = total("unserved_kw") + total("interrupted_kw")
+    kw = sign * (total(key) - unmet_kw)
+    means = {k: total(k) / len(part.members) for k in points & {"soc", "temperature_c"}}
+    return means | {
+        "name": part.name,
+        "type": part.type,
+        "colour": part.colour,
+        "source": sign > 0 and not is_store(part),
+        "kw": kw,
+        "direction": directions(part)[kw < 0],
+        "unmet_kw": unmet_kw,
+    }
