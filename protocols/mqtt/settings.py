@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from configs.errors import InputError
+from configs.errors import InputError, PeerError
 from protocols.addresses import LOOPBACK, Address, parse_address
-from protocols.mqtt.topics import check_prefix, default_prefix
+from protocols.mqtt.topics import Topics, check_prefix, default_prefix
 
 PASSWORD_VARIABLE = "WATTLOOP_MQTT_PASSWORD"
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class LoginError(PeerError):
+    """A wrong password, permission or certificate: waiting will not mend it."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,8 @@ class MqttSettings:
             return Broker(parse_address(LOOPBACK + (match[1] or ""), "--mqtt embedded on", 0))
         return _parse_url(self.url)
 
-    def prefix_for(self, scenario_name: str) -> str:
-        return self.prefix or default_prefix(scenario_name)
+    def topics(self, scenario_name: str) -> Topics:
+        return Topics(self.prefix or default_prefix(scenario_name))
 
 
 def _parse_url(url: str) -> Broker:

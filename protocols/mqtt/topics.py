@@ -4,6 +4,7 @@ import re
 
 from configs.errors import InputError
 
+ONLINE, FINISHED, OFFLINE = b"online", b"finished", b"offline"  # on the status topics
 MAX_PREFIX_BYTES = 200
 _UNSAFE = re.compile(r"[^\w.-]")  # brokers give meaning to + # $ * >, and some drop on a space
 
@@ -25,3 +26,27 @@ def check_prefix(prefix: str) -> str:
     if len(prefix.encode()) > MAX_PREFIX_BYTES:
         raise InputError(f"--mqtt-prefix is longer than {MAX_PREFIX_BYTES} bytes.")
     return "/".join(levels)
+
+
+class Topics:
+    """The topics under one prefix."""
+
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self.state = f"{prefix}/state"
+        self.command = f"{prefix}/command"
+        self.status = f"{prefix}/status"
+        self.error = f"{prefix}/error"
+        self.forecast = f"{prefix}/forecast"
+        self.ems_status = f"{prefix}/ems/status"
+        self.any_set = f"{prefix}/+/+/set"
+
+    def point(self, name: str) -> str:
+        return f"{self.prefix}/{name.replace('.', '/')}"
+
+    def point_set_by(self, topic: str) -> str:
+        """The name of the point that a `/set` topic writes."""
+        return ".".join(topic.split("/")[-3:-1])
+
+    def signals(self, controller: str) -> str:
+        return f"{self.prefix}/signals/{controller}"

@@ -1,0 +1,179 @@
+"""The EMS's end of MQTT."""
+
+import contextlib
+import secrets
+import time
+from collections.abc import Iterator, Mapping
+from math import inf
+
+import orjson
+from paho.mqtt.client import MQTTMessage
+
+from configs.errors import InputError, PeerError
+from configs.scenario import Scenario
+from protocols.catalogue import Catalogue, Setpoints
+from protocols.mqtt.payloads import EMS_CLIENT, StateCodec
+from protocols.mqtt.session import Session, Will
+from protocols.mqtt.settings import MqttSettings
+from protocols.mqtt.topics import OFFLINE, ONLINE
+from protocols.port import Link
+from protocols.state import State
+
+FIRST_STATE_S = 15.0
+SILENCE_S = 30.0  # a live plant repeats its state at least once a second
+GRACE_S = 4.0  # in lockstep, for a broker or a plant's connection to come back
+RESEND_S = 0.25
+KEEPALIVE_S = 1200  # nothing is sent while a controller thinks; some brokers allow no longer
+
+
+@contextlib.contextmanager
+def mqtt_link(scenario: Scenario, settings: MqttSettings, passive: bool = False) -> Iterator[Link]:
+    """A `passive` link publishes nothing at all."""
+    if settings.embedded:
+        raise InputError("The embedded broker is the plant's. Give the URL that the plant prints.")
+    with contextlib.closing(MqttLink(scenario, settings, passive)) as link:
+        yield link
+
+
+class MqttLink:
+    """It follows the first run that it hears live. A retained state may be of any age."""
+
+    def __init__(self, scenario: Scenario, settings: MqttSettings, passive: bool) -> None:
+        self._settings, self._passive = settings, passive
+        self._topics = settings.topics(scenario.name)
+        self._codec = StateCodec(Catalogue(scenario))
+        self._name = EMS_CLIENT + secrets.token_hex(3)
+        self._run: str | None = None
+        self._state: State | None = None
+        self._payload = b""
+        self._heard_at = time.monotonic()
+        self._offline = False
+        self._session = self._connect()
+
+    def _connect(self) -> Session:
+        topics = self._topics
+        will = None if self._passive else Will(topics.ems_status, OFFLINE)
+        heard = [topics.state, topics.status, topics.error]
+        session = Session(self._settings, heard, will, KEEPALIVE_S)
+        if will:
+            session.publish(topics.ems_status, ONLINE)
+        return session
+
+    def close(self) -> None:
+        self._send(self._topics.ems_status, OFFLINE)
+        self._session.close()
+
+    def read(self) -> State:
+        deadline = time.monotonic() + FIRST_STATE_S
+        while self._state is None:
+            if (left_s := deadline - time.monotonic()) <= 0:
+                raise PeerError(
+                    f"No plant publishes {self._topics.state} on {self._session.broker}. "
+                    "Check that it runs, with the same scenario or --mqtt-prefix."
+                )
+            if message := self._session.receive(left_s):
+                self._hear(message)
+        return self._state
+
+    def exchange(self, step: int, setpoints: Setpoints) -> State:
+        command = self._command(setpoints, step)
+        self._send(self._topics.command, command)
+        sent_at = self._heard_at = time.monotonic()
+        trouble, give_up_at = None, inf
+        while True:
+            try:
+                message = self._session.receive(RESEND_S)
+            except PeerError as lost:
+                trouble, message = lost, None
+                self._reconnect()
+            if message and (state := self._hear(message)):
+                if state.step > step:
+                    return state
+                trouble, give_up_at = None, inf
+                if self._heard_at - sent_at > RESEND_S:  # the plant still waits
+                    self._send(self._topics.command, command)
+                    sent_at = self._heard_at
+            elif trouble := trouble or self._trouble():
+                give_up_at = min(give_up_at, time.monotonic() + GRACE_S)
+                if time.monotonic() >= give_up_at:
+                    raise trouble
+
+    def _reconnect(self) -> None:
+        time.sleep(RESEND_S)
+        with contextlib.suppress(PeerError):
+            self._session = self._connect()
+
+    def poll(self, timeout_s: float) -> State | None:
+        newest, deadline = None, time.monotonic() + timeout_s
+        # Whatever has piled up is read through, so that the controller never acts on the past.
+        while not (newest and newest.finished):
+            message = self._session.receive(0 if newest else deadline - time.monotonic())
+            if message:
+                newest = self._hear(message) or newest
+            if not message or time.monotonic() > deadline + 1.0:
+                if trouble := self._trouble():
+                    raise trouble
+                break
+        return newest
+
+    def write(self, setpoints: Setpoints) -> None:
+        self._send(self._topics.command, self._command(setpoints, None))
+        self._session.fileno()  # raises if the broker has gone
+
+    def publish(self, name: str, values: Mapping[str, float]) -> None:
+        signals = {key: float(value) for key, value in values.items()}
+        self._send(self._topics.signals(name), orjson.dumps(signals))
+
+    def _command(self, setpoints: Setpoints, step: int | None) -> bytes:
+        return orjson.dumps(
+            {"run": self._run, "step": step, "client": self._name, "setpoints": dict(setpoints)}
+        )
+
+    def _send(self, topic: str, payload: bytes) -> None:
+        if not self._passive:
+            self._session.publish(topic, payload)
+
+    def _hear(self, message: MQTTMessage) -> State | None:
+        """The state, if the message is one of our run that is not from its past."""
+        topic, payload = message.topic, message.payload
+        if message.retain:
+            return None
+        if topic == self._topics.status:
+            self._offline = self._offline or payload == OFFLINE
+            return None
+        if topic == self._topics.error:
+            self._raise_if_ours(payload)
+            return None
+        if payload != self._payload and not self._take(payload):
+            return None
+        self._heard_at, self._offline = time.monotonic(), False
+        return self._state
+
+    def _take(self, payload: bytes) -> bool:
+        try:
+            decoded = self._codec.decode(payload)
+        except InputError:
+            if self._state is None:
+                raise
+            return False  # another plant has come to the same topics
+        if decoded is None:
+            return False
+        run, state = decoded
+        if self._state is not None and (run != self._run or state.step < self._state.step):
+            return False
+        self._run, self._state, self._payload = run, state, payload
+        return True
+
+    def _raise_if_ours(self, payload: bytes) -> None:
+        with contextlib.suppress(ValueError, LookupError, TypeError):
+            error = orjson.loads(payload)
+            if error["client"] == self._name:
+                raise PeerError(f"The plant refused the EMS's command: {error['error']}")
+
+    def _trouble(self) -> PeerError | None:
+        where = f"{self._topics.prefix} on {self._session.broker}"
+        if self._offline:
+            return PeerError(f"The plant at {where} has gone offline.")
+        if time.monotonic() - self._heard_at > SILENCE_S:
+            return PeerError(f"The plant at {where} has been silent for {SILENCE_S:g} s.")
+        return None

@@ -1,0 +1,162 @@
+"""The plant's end of MQTT."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+from typing import Any
+
+import orjson
+from paho.mqtt.client import MQTTMessage
+
+from configs.scenario import Scenario
+from protocols.mqtt.broker import embedded_broker
+from protocols.mqtt.commands import Commands
+from protocols.mqtt.line import Line
+from protocols.mqtt.payloads import EMS_CLIENT, StateCodec
+from protocols.mqtt.plain import publish_points
+from protocols.mqtt.session import Session, Will
+from protocols.mqtt.settings import MqttSettings
+from protocols.mqtt.topics import FINISHED, OFFLINE, ONLINE
+from protocols.port import Port
+from protocols.state import State
+
+TICK_S = 0.1  # a change in mid-step waits for this, or answering each state would never end
+REPEAT_LOCKSTEP_S, REPEAT_REALTIME_S = 0.5, 1.0
+FORECAST_S = 1.0
+
+
+@asynccontextmanager
+async def serve_mqtt(
+    port: Port,
+    scenario: Scenario,
+    settings: MqttSettings,
+    forecast: Callable[[int], dict[str, Any]],
+    on_ems_lost: Callable[[], None],
+) -> AsyncIterator[dict[str, str]]:
+    """Yield the broker's URL, once the plant hears commands. `forecast` is given the step."""
+    async with AsyncExitStack() as stack:
+        if settings.embedded:
+            url = await stack.enter_async_context(embedded_broker(settings.broker.address.port))
+            settings = replace(settings, url=url)
+        server = _Server(port, scenario, settings, forecast, on_ems_lost)
+        stack.callback(server.close)
+        for job in await server.open():
+            stack.callback(asyncio.create_task(job).cancel)
+        yield {"mqtt": str(settings.broker)}
+
+
+class _Server:
+    def __init__(
+        self,
+        port: Port,
+        scenario: Scenario,
+        settings: MqttSettings,
+        forecast: Callable[[int], dict[str, Any]],
+        on_ems_lost: Callable[[], None],
+    ) -> None:
+        self._port, self._settings = port, settings
+        self._forecast, self._on_ems_lost = forecast, on_ems_lost
+        self._topics = settings.topics(scenario.name)
+        self._codec = StateCodec(port.catalogue)
+        self._line = Line(self._connect, port.note)
+        self._commands = Commands(port, self._topics, self._line)
+        self._status = OFFLINE
+        self._sent: State | None = None
+        self._sent_at = self._forecast_at = 0.0
+        self._forecast_step = -1
+        self._steps_an_hour = max(1, round(3600 / scenario.step))
+
+    async def open(self) -> list[Coroutine[Any, Any, None]]:
+        """Connect, and return the jobs that must run while it serves."""
+        port, line = self._port, self._line
+        line.on_connect, line.on_message = self._announce, self._hear
+        line.on_loss = self._commands.forget
+        await line.open()
+        port.on_state.append(self._on_state)
+        jobs = [line.keep_up(), self._repeat(), self._commands.work_off()]
+        if not port.lockstep:
+            jobs.append(publish_points(port, self._topics, line, dict))
+        return jobs
+
+    def close(self) -> None:
+        if self._status != FINISHED:
+            self._set_status(OFFLINE)
+        self._line.close()
+
+    def _connect(self) -> Session:
+        topics = self._topics
+        heard = [topics.command, topics.any_set, topics.status, topics.ems_status]
+        session = Session(self._settings, heard, Will(topics.status, OFFLINE, retain=True))
+        if self._port.lockstep:  # to learn of a state that a run in real time left retained
+            session.subscribe([topics.state])
+            session.unsubscribe([topics.state])
+        return session
+
+    def _announce(self) -> None:
+        """After a restart, the broker may have forgotten all that was retained."""
+        self._status, self._sent, self._forecast_step = b"", None, -1
+        self._publish_forecast()
+        self._on_state(self._port.state)
+
+    def _hear(self, message: MQTTMessage) -> None:
+        topic, topics = message.topic, self._topics
+        if topic == topics.command or topic.endswith("/set"):
+            self._commands.receive(message)
+        elif message.retain:
+            if topic == topics.state:
+                self._line.publish(topic, b"", retain=True)
+        elif message.payload == OFFLINE:
+            if topic == topics.ems_status:
+                self._commands.forget(EMS_CLIENT)
+                self._on_ems_lost()
+            elif self._status == ONLINE:  # the late will of an earlier connection
+                self._set_status(ONLINE)
+
+    def _on_state(self, state: State) -> None:
+        port, step = self._port, state.step
+        if port.disconnected and not state.finished:
+            if self._status != OFFLINE:
+                self._set_status(OFFLINE)
+            return
+        if self._status not in (ONLINE, FINISHED):
+            self._set_status(ONLINE)
+        if self._sent is not None and step == self._sent.step:
+            return
+        # Others may plan from it, so in lockstep it comes by simulated time, ahead of the state.
+        if port.lockstep and not self._commands.from_our_ems and step % self._steps_an_hour == 0:
+            self._publish_forecast()
+        self._publish_state(state)
+        if state.finished:
+            self._set_status(FINISHED)
+
+    async def _repeat(self) -> None:
+        port = self._port
+        repeat_s = REPEAT_LOCKSTEP_S if port.lockstep else REPEAT_REALTIME_S
+        while self._status != FINISHED:
+            now = time.monotonic()
+            if not port.disconnected:
+                waiting = now - self._sent_at >= repeat_s
+                if waiting or now - self._forecast_at >= FORECAST_S:
+                    self._publish_forecast()
+                if waiting or port.state is not self._sent:
+                    self._publish_state(port.state)
+            await asyncio.sleep(TICK_S)
+
+    def _publish_state(self, state: State) -> None:
+        self._sent, self._sent_at = state, time.monotonic()
+        payload = self._codec.encode(self._port.run_id, state)
+        self._line.publish(self._topics.state, payload, retain=not self._port.lockstep)
+
+    def _publish_forecast(self) -> None:
+        state = self._port.state
+        if state.step != self._forecast_step and not state.finished:
+            payload = {"run": self._port.run_id} | self._forecast(state.step)
+            encoded = orjson.dumps(payload, option=orjson.OPT_SERIALIZE_NUMPY)
+            self._line.publish(self._topics.forecast, encoded, retain=True)
+            self._forecast_step, self._forecast_at = state.step, time.monotonic()
+
+    def _set_status(self, status: bytes) -> None:
+        self._status = status
+        self._line.publish(self._topics.status, status, retain=True)
