@@ -41,7 +41,8 @@ class Edge:
         self.modbus_exception: int | None = None
         self.on_event: list[Callable[[Event], None]] = []
         self.on_command: list[Callable[[str, Mapping[str, float]], None]] = []  # client, set points
-        self.simulation = Simulation(site, self.catalogue, on_row, self.note, endless)
+        self.on_row = [on_row]  # each step's true values
+        self.simulation = Simulation(site, self.catalogue, self._row_done, self.note, endless)
         self._hold_s = inf if self.lockstep else site.scenario.setpoint_timeout_s
         self._waiting: dict[str, float] = {}  # in lockstep, until the command that ends the step
         self._state: State | None = None
@@ -172,6 +173,10 @@ class Edge:
         self._state = None
         for listener in self.on_state:
             listener(self.state)
+
+    def _row_done(self, row: list[float]) -> None:
+        for listener in self.on_row:
+            listener(row)
 
     def refuse(self, reason: str, client: str = "") -> None:
         self.note("refused", reason, client=client)
