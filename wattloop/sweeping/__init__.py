@@ -1,0 +1,1 @@
+"""Sensitivity studies: one job over many variants of a scenario."""
