@@ -1,14 +1,123 @@
 """How a device presents itself on a Modbus unit of its own."""
 
-from pydantic import Field
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
-from configs.fields import Spec
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
+
+from configs.errors import suggest
+from configs.fields import Seconds, Spec, beside_scenario, reject
+from configs.register_map import RegisterMap, WordOrder, load_register_map
+
+if TYPE_CHECKING:
+    from configs.devices.base import DeviceSpec
+    from configs.scenario import Scenario
+
+BUNDLED_MAPS = Path(__file__).parent / "register_maps"
+PROFILES = {"sunspec": ("pv", "wind", "battery", "grid"), "sdm630": ("grid",)}  # and their types
+LAST_UNIT = 247
+MAX_DELAY_S = 60
+
+Profile = Annotated[
+    Annotated[str, Tag("<name>")] | Annotated[RegisterMap, Tag("<map>")],
+    Discriminator(lambda profile: "<name>" if isinstance(profile, str) else "<map>"),
+]
+
+
+class Hardware(Spec):
+    """Where the EMS finds the real device. The plant ignores it."""
+
+    address: str | None = Field(None, min_length=1, max_length=300)
+    """`HOST:PORT` or a serial port. It is used only if no `--modbus` is given."""
+    unit: int | None = Field(None, strict=True, ge=0, le=255)
+    """The real device's unit, if it differs from the emulated one's."""
 
 
 class Personality(Spec):
-    """A vendor's register map for one device, beside the native map on unit 1."""
+    """A maker's register map for one device, beside the native map on unit 1."""
 
-    profile: str
-    """`sunspec`, `sdm630`, or the path of a register map."""
-    unit: int = Field(ge=2, le=247)
-    """The Modbus unit that answers."""
+    profile: Profile
+    """`sunspec`, `sdm630`, or a register map: its path, or the map itself."""
+    unit: int = Field(strict=True)
+    """The Modbus unit that answers, from 2 to 247. With a `count`, the first of a row."""
+    word_order: WordOrder | None = None
+    """The order of the registers of a long value, in place of the profile's."""
+    max_read: int = Field(125, strict=True, ge=1, le=125)
+    """The device refuses to read more registers at once, and the EMS splits its reads."""
+    changing_scale: bool = False
+    """The SunSpec scale factors of the measurements change at every step."""
+    delay: Seconds = 0.0
+    """How late each reply comes, by the wall clock; up to a minute."""
+    hardware: Hardware = Hardware()
+    """Where the EMS finds the real device."""
+
+    def register_map(self) -> RegisterMap | None:
+        """None for SunSpec, whose devices describe themselves."""
+        if not isinstance(self.profile, str):
+            return self.profile
+        if self.profile == "sunspec":
+            return None
+        return load_register_map(BUNDLED_MAPS / f"{self.profile}.yaml")
+
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _read_its_file(cls, profile: Any, info: ValidationInfo) -> Any:
+        if not isinstance(profile, str) or profile in PROFILES:
+            return profile
+        path = Path(beside_scenario(profile, info))
+        try:
+            if path.is_file():
+                return load_register_map(path)
+        except OSError as error:
+            raise ValueError(f"cannot be read: {error.strerror}.") from None
+        if path.suffix:
+            raise ValueError(f"names no file: {path}.")
+        raise ValueError(f"is no profile and no file: {profile}. {suggest(profile, PROFILES)}")
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not 2 <= self.unit <= LAST_UNIT:
+            reject("unit", f"must be from 2 to {LAST_UNIT}: the native map has unit 1.")
+        if self.changing_scale and self.profile != "sunspec":
+            reject("changing_scale", "needs the sunspec profile: no other has scale factors.")
+        if self.delay > MAX_DELAY_S:
+            reject("delay", f"must be at most {MAX_DELAY_S}s.")
+        return self
+
+
+class Presence(NamedTuple):
+    """One device on a unit of its own."""
+
+    name: str
+    spec: "DeviceSpec"
+    personality: Personality
+    unit: int
+    hardware_unit: int
+
+
+def presences(scenario: "Scenario") -> Iterator[Presence]:
+    for group, spec in scenario.devices.items():
+        if personality := spec.modbus:
+            unit, real = personality.unit, personality.hardware.unit
+            for n, name in enumerate(scenario.members(group)):
+                yield Presence(
+                    name, spec, personality, unit + n, n + (unit if real is None else real)
+                )
+
+
+def check_personalities(scenario: "Scenario") -> None:
+    owners: dict[int, str] = {}
+    for name, spec, personality, unit, hardware_unit in presences(scenario):
+        group = next(group for group, entry in scenario.devices.items() if entry is spec)
+        key, profile = ("devices", group, "modbus"), personality.profile
+        if isinstance(profile, str) and spec.type not in PROFILES[profile]:
+            reject(
+                (*key, "profile"),
+                f"is {profile}, which fits only {', '.join(PROFILES[profile])}. "
+                f"Give a {spec.type} a register map of your own.",
+            )
+        if unit > LAST_UNIT or hardware_unit > 255:
+            reject((*key, "unit"), f"leaves no unit for {name}: the last is {LAST_UNIT}.")
+        if owners.setdefault(unit, name) != name:
+            reject((*key, "unit"), f"gives {name} unit {unit}, which {owners[unit]} has.")

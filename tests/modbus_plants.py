@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import re
+import subprocess
 import threading
 from dataclasses import dataclass, field
 
@@ -11,7 +13,8 @@ from plant.clock import Pace, keep_time
 from plant.edge import Edge
 from protocols.addresses import parse_address
 from protocols.modbus.server import serve_modbus
-from tests.processes import PATIENCE_S
+from tests.processes import PATIENCE_S, installed
+from tests.sites import scenario
 from wattloop.inputs.build import build_site
 
 
@@ -62,16 +65,16 @@ class Served:
 
 
 @contextlib.contextmanager
-def served(scenario, address="127.0.0.1:0", serial=None, speed=None, **options):
+def served(site, address="127.0.0.1:0", serial=None, speed=None, **options):
     loop, rows = asyncio.new_event_loop(), []
-    edge = Edge(build_site(scenario), rows.append, speed and Pace(speed), **options)
+    edge = Edge(build_site(site), rows.append, speed and Pace(speed), **options)
     plant, stack = Served(edge, loop, rows), contextlib.AsyncExitStack()
     edge.on_event.append(plant.events.append)
-    loop.set_exception_handler(lambda _, context: failures.append(context))
     failures = []
+    loop.set_exception_handler(lambda _, context: failures.append(context))
 
     async def start():
-        server = serve_modbus(edge, scenario, address, serial)
+        server = serve_modbus(edge, site, address, serial)
         plant.addresses = await stack.enter_async_context(server)
         if speed:
             stack.callback(asyncio.create_task(keep_time(edge, edge.pace)).cancel)
@@ -87,3 +90,27 @@ def served(scenario, address="127.0.0.1:0", serial=None, speed=None, **options):
         thread.join()
         loop.close()
     assert not failures
+
+
+def home(pv=None, battery=None, grid=None, **settings):
+    """A load of 2 kW, 5 kW of sun on 8 kW of PV, and a half-full battery. Each takes settings."""
+    bank = {"capacity_kwh": 100, "max_charge_kw": 4, "max_discharge_kw": 5}
+    devices = {
+        "load": {"demand_kw": 2},
+        "pv": {"rated_kw": 8, "available_kw": 5} | (pv or {}),
+        "battery": bank | (battery or {}),
+        "grid": {"import_price": 0.3, "export_price": 0.1} | (grid or {}),
+    }
+    return scenario(devices, **{"duration": "12h"} | settings)
+
+
+def sunspec(unit, **quirks):
+    return {"modbus": {"profile": "sunspec", "unit": unit, **quirks}}
+
+
+def mbpoll(options, target, *values):
+    """One request by Debian's mbpoll, counting from 0: the values that it prints, by address."""
+    command = [installed("mbpoll"), "-0", "-1", "-o", "10", *options.split(), target, *values]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return {int(at): float(value) for at, value in re.findall(r"\[(\d+)\]:\s+(\S+)", done.stdout)}

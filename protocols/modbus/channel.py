@@ -1,63 +1,180 @@
-"""A client's connection to Modbus units."""
+"""A client's connections. Each opens when it is needed, and again after a failure.
 
+They raise `PeerError` if the wire fails, and `ModbusError` for an exception reply.
+"""
+
+import contextlib
 import socket
+import time
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from pymodbus.framer import FramerSocket
+from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from configs.errors import PeerError
-from protocols.addresses import Address, cause
-from protocols.modbus.pdu import Request
+from protocols.addresses import Address, cause, parse_address
+from protocols.modbus.pdu import READ_HOLDING, WRITE_MANY, ModbusError, Request
+from protocols.modbus.serial_line import SerialLine, is_serial, parse_serial
 
-TIMEOUT_S = 3.0
+TIMEOUT_S = 5.0
+STANDARD_PORT = 502
 
-_FRAMER = FramerSocket(DecodePDU(is_server=False))
+_TCP = FramerSocket(DecodePDU(is_server=False))
+_RTU = FramerRTU(DecodePDU(is_server=False))
+
+
+class Silence(PeerError):
+    """The wire is there, but no reply came in time."""
 
 
 class TcpChannel:
-    """Raises `PeerError` if the wire fails, and `ModbusError` for an exception reply."""
-
-    def __init__(self, address: Address) -> None:
-        self.address = address
-        try:
-            self._socket = socket.create_connection(address, TIMEOUT_S)
-        except OSError as error:
-            raise PeerError(f"Cannot reach Modbus at {address}: {cause(error)}.") from None
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def __init__(self, address: Address, timeout_s: float) -> None:
+        self._address, self._timeout_s = address, timeout_s
+        self._socket: socket.socket | None = None
         self._transaction = 0
         self._unread = b""
 
+    def __str__(self) -> str:
+        return str(self._address)
+
     def close(self) -> None:
-        self._socket.close()
+        if self._socket:
+            self._socket.close()
+        self._socket, self._unread = None, b""
 
     def ask(self, unit: int, requests: Sequence[Request], patient: bool = False) -> bytes:
-        """Send the requests at once, and return all the registers that they read."""
-        transactions, frames = [], []
-        for request in requests:
-            self._transaction = _FRAMER.next_transaction_id(self._transaction)
-            transactions.append(self._transaction)
-            frames.append(_FRAMER.encode(request.encode(), unit, self._transaction))
-        try:
-            self._socket.sendall(b"".join(frames))
-            replies = zip(requests, transactions, strict=True)
-            return b"".join([self._await(*awaited, patient) for awaited in replies])
-        except OSError as error:
-            raise PeerError(f"Modbus at {self.address} is lost: {cause(error)}.") from None
+        """Send the requests at once, and return all the registers that they read.
 
-    def _await(self, request: Request, transaction: int, patient: bool) -> bytes:
+        If `patient`, a reply may take any time, so long as the unit answers others.
+        """
+        connection, frames, awaited = self._socket or self._connect(), [], []
+        for request in requests:
+            self._transaction = _TCP.next_transaction_id(self._transaction)
+            awaited.append((request, self._transaction))
+            frames.append(_TCP.encode(request.encode(), unit, self._transaction))
+        try:
+            connection.sendall(b"".join(frames))
+            return b"".join([self._reply(connection, unit, *one, patient) for one in awaited])
+        except TimeoutError:
+            self.close()
+            raise _silence(self, unit, self._timeout_s) from None
+        except OSError as error:
+            self.close()
+            raise PeerError(f"Modbus at {self} is lost: {cause(error)}.") from None
+
+    def _connect(self) -> socket.socket:
+        try:
+            self._socket = socket.create_connection(self._address, self._timeout_s)
+        except OSError as error:
+            raise PeerError(f"Cannot reach Modbus at {self}: {cause(error)}.") from None
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return self._socket
+
+    def _reply(
+        self, connection: socket.socket, unit: int, request: Request, number: int, patient: bool
+    ) -> bytes:
+        """Replies to earlier requests are dropped."""
+        deadline = time.monotonic() + self._timeout_s
         while True:
-            size, _, answered, reply = _FRAMER.decode(self._unread)
-            self._unread = self._unread[size:]
-            if not size:
-                try:
-                    more = self._socket.recv(8192)
-                except TimeoutError:
-                    if patient:
-                        continue
-                    raise
-                if not more:
+            if self._unread:
+                size, _, answered, reply = _TCP.decode(self._unread)
+                self._unread = self._unread[size:]
+                if answered == number and reply:
+                    if (registers := request.registers_in(reply)) is None:
+                        raise ConnectionError("its reply does not fit the request")
+                    return registers
+                if size:
+                    continue
+            try:
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                if not (more := connection.recv(8192)):
                     raise ConnectionError("the other end closed the connection")
                 self._unread += more
-            elif answered == transaction and (found := request.registers_in(reply)) is not None:
-                return found
+            except TimeoutError:
+                if not (patient and self._answers_others(unit)):
+                    raise
+                deadline = time.monotonic() + 2 * self._timeout_s
+
+    def _answers_others(self, unit: int) -> bool:
+        with contextlib.closing(TcpChannel(self._address, self._timeout_s)) as other:
+            try:
+                other.ask(unit, [Request(READ_HOLDING, 0, 1)])
+            except (PeerError, ModbusError):
+                return False
+        return True
+
+
+class RtuChannel:
+    def __init__(self, line: SerialLine, timeout_s: float) -> None:
+        self._line, self._timeout_s = line, timeout_s
+        self._port: Any = None
+
+    def __str__(self) -> str:
+        return self._line.path
+
+    def close(self) -> None:
+        if self._port:
+            self._port.close()
+        self._port = None
+
+    def ask(self, unit: int, requests: Sequence[Request], patient: bool = False) -> bytes:
+        """One request after another. A serial line has no second way to ask, so no patience."""
+        self._port = self._port or self._line.open(self._timeout_s)
+        try:
+            return b"".join([self._exchange(unit, request) for request in requests])
+        except OSError as error:
+            self.close()
+            raise PeerError(f"Modbus at {self} is lost: {cause(error)}.") from None
+
+    def _exchange(self, unit: int, request: Request) -> bytes:
+        """RTU numbers no frames. So drop what came before, and what does not fit this request."""
+        time.sleep(self._line.silence_s)
+        self._port.read(self._port.in_waiting)
+        self._port.write(_RTU.encode(request.encode(), unit, 0))
+        heard, deadline = b"", time.monotonic() + self._timeout_s
+        while time.monotonic() < deadline:
+            heard += self._port.read(1)
+            size, sender, _, reply = _RTU.decode(heard) if heard[:1] == bytes([unit]) else _NOISE
+            heard = heard[size:]
+            if sender == unit and reply and (registers := request.registers_in(reply)) is not None:
+                return registers
+        raise _silence(self, unit, self._timeout_s)
+
+
+_NOISE = (1, -1, 0, b"")  # as the framer would say it: drop one byte
+Channel = TcpChannel | RtuChannel
+
+
+def _silence(channel: Channel, unit: int, timeout_s: float) -> Silence:
+    return Silence(f"Modbus unit {unit} at {channel} gave no reply within {timeout_s:g} s.")
+
+
+def channel_to(address: str, what: str, delay_s: float = 0.0) -> Channel:
+    """For `HOST:PORT` or a serial port, whose replies may come `delay_s` late."""
+    if is_serial(address):
+        return RtuChannel(parse_serial(address, what), TIMEOUT_S + delay_s)
+    return TcpChannel(parse_address(address, what, STANDARD_PORT), TIMEOUT_S + delay_s)
+
+
+@dataclass(frozen=True)
+class Remote:
+    """One maker's device at the far end of a channel."""
+
+    channel: Channel
+    unit: int
+    max_read: int
+
+    def __str__(self) -> str:
+        return f"{self.channel}, unit {self.unit}"
+
+    def read(self, address: int, count: int, function: int = READ_HOLDING) -> bytes:
+        end, most = address + count, self.max_read
+        requests = [Request(function, at, min(most, end - at)) for at in range(address, end, most)]
+        # One at a time: few real devices queue requests.
+        return b"".join(self.channel.ask(self.unit, [request]) for request in requests)
+
+    def write(self, address: int, data: bytes) -> None:
+        self.channel.ask(self.unit, [Request(WRITE_MANY, write_at=address, data=data)])

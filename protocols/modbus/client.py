@@ -1,70 +1,152 @@
 """The EMS's end of Modbus."""
 
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from math import inf, nan
+from typing import Protocol
 
-from configs.errors import PeerError
+from configs.errors import InputError, PeerError
+from configs.personality import Presence, presences
 from configs.scenario import Scenario
-from protocols.addresses import parse_address
 from protocols.catalogue import Catalogue, Setpoints
-from protocols.modbus.channel import TcpChannel
-from protocols.modbus.native import UNIT, NativeMap
-from protocols.modbus.pdu import (
-    MAX_READ,
-    READ_HOLDING,
-    WRITE_AND_READ,
-    WRITE_MANY,
-    ModbusError,
-    Request,
-)
+from protocols.modbus.channel import Channel, Remote, Silence, channel_to
+from protocols.modbus.hardware import WallClock, derive
+from protocols.modbus.mapped.driver import MappedDriver
+from protocols.modbus.native_link import NativeLink
+from protocols.modbus.pdu import ModbusError
 from protocols.port import Link
 from protocols.state import State
 
 
+class Driver(Protocol):
+    """One device, reached through its own registers. Points go by their full names."""
+
+    readings: set[str]
+    setpoints: set[str]
+
+    def read(self) -> dict[str, float]: ...
+
+    def write(self, setpoints: Setpoints) -> None: ...
+
+
 @contextmanager
 def modbus_link(scenario: Scenario, address: str, profiles: bool = False) -> Iterator[Link]:
-    with closing(TcpChannel(parse_address(address, "--modbus", 502))) as channel:
-        yield NativeLink(Catalogue(scenario), channel)
+    """Reach the site at `address`. With none, each device is at its own `hardware` address."""
+    catalogue, devices = Catalogue(scenario), list(presences(scenario)) if profiles else []
+    if profiles and not devices:
+        raise InputError(f"--profiles: no device of {scenario.name} has a modbus profile.")
+    delay_s = max((device.personality.delay for device in devices), default=0.0)
+    with ExitStack() as stack:
+        channels: dict[str, Channel] = {}
+
+        def channel(to: str, what: str) -> Channel:
+            if to not in channels:  # a gateway or a serial line serves several units
+                channels[to] = stack.enter_context(closing(channel_to(to, what, delay_s)))
+            return channels[to]
+
+        base: NativeLink | WallClock = WallClock(scenario, catalogue)
+        if address or not profiles:
+            native = NativeLink(catalogue, channel(address, "--modbus"), scenario.step)
+            if not profiles:
+                native.is_plant()  # another's server may offer the native map too
+                yield native
+                return
+            with suppress(Silence):
+                base = native if native.is_plant() else base
+        timeout_s = scenario.setpoint_timeout_s if base.read()["sim.speed"] else inf
+        drivers = {}
+        for device in devices:
+            where = address or device.personality.hardware.address
+            if not where:
+                raise InputError(f"{device.name} has no modbus.hardware.address. Pass --modbus.")
+            unit = device.hardware_unit if isinstance(base, WallClock) else device.unit
+            wire = channel(where, f"The hardware address of {device.name},")
+            remote = Remote(wire, unit, device.personality.max_read)
+            with _blaming(device.name):
+                drivers[device.name] = _driver(remote, device, catalogue, timeout_s)
+        yield ProfileLink(catalogue, base, drivers)
 
 
-class NativeLink:
-    def __init__(self, catalogue: Catalogue, channel: TcpChannel) -> None:
-        self._catalogue, self._channel, self._map = catalogue, channel, NativeMap(catalogue)
-        end = catalogue.read_end
-        self._reads = [
-            Request(READ_HOLDING, at, min(MAX_READ, end - at)) for at in range(0, end, MAX_READ)
-        ]
-        self._polled = -1
+def _driver(remote: Remote, device: Presence, catalogue: Catalogue, timeout_s: float) -> Driver:
+    if register_map := device.personality.register_map():
+        driver = MappedDriver(remote, device, register_map, catalogue)
+        driver.read()  # a wrong address or map shows now, with its cause
+        return driver
+    from protocols.modbus.sunspec.driver import sunspec_driver
 
-    def _ask(self, requests: Sequence[Request], patient: bool = False) -> bytes:
-        try:
-            return self._channel.ask(UNIT, requests, patient)
-        except ModbusError as error:
-            raise PeerError(f"Modbus at {self._channel.address} answered {error}.") from None
+    return sunspec_driver(remote, device, timeout_s)
+
+
+@contextmanager
+def _blaming(device: str) -> Iterator[None]:
+    try:
+        yield
+    except ModbusError as error:
+        raise PeerError(f"{device} answered {error}.") from None
+
+
+class ProfileLink:
+    """Each device through its own map, and the rest through the plant's, if there is a plant."""
+
+    def __init__(
+        self, catalogue: Catalogue, base: NativeLink | WallClock, drivers: Mapping[str, Driver]
+    ) -> None:
+        self._catalogue, self._base, self._drivers = catalogue, base, drivers
+        self._driven = {name for driver in drivers.values() for name in driver.setpoints}
+        self._sent: dict[str, float] = {}  # few devices read a set point back as it was given
 
     def read(self) -> State:
-        return State(self._catalogue, self._map.readings.unpack(self._ask(self._reads)))
+        return self._complete(self._base.read())
 
     def exchange(self, step: int, setpoints: Setpoints) -> State:
-        last, *earlier = self._map.writes(setpoints, step)
-        if earlier:
-            self._ask([Request(WRITE_MANY, 0, 0, *write) for write in earlier])
-        first, *others = self._reads
-        registers = self._ask([Request(WRITE_AND_READ, 0, first.read_count, *last), *others], True)
-        return State(self._catalogue, self._map.readings.unpack(registers))
+        self._drive(setpoints)
+        return self._complete(self._base.exchange(step, self._undriven(setpoints)))
 
     def poll(self, timeout_s: float) -> State | None:
-        deadline = time.monotonic() + timeout_s
-        while (state := self.read()).step == self._polled:
-            if time.monotonic() > deadline:
-                return None
-            time.sleep(0.005)
-        self._polled = state.step
-        return state
+        return self._base.poller.poll(self.read, timeout_s)
 
     def write(self, setpoints: Setpoints) -> None:
-        self._ask([Request(WRITE_MANY, 0, 0, *write) for write in self._map.writes(setpoints)])
+        self._base.write(self._undriven(setpoints))
+        try:
+            self._drive(setpoints)
+        except PeerError:
+            if not self._base.read().finished:
+                raise
 
     def publish(self, name: str, values: Mapping[str, float]) -> None:
-        """Modbus has no place for them."""
+        """Modbus has no place for a controller's own signals."""
+
+    def _undriven(self, setpoints: Setpoints) -> Setpoints:
+        return {name: value for name, value in setpoints.items() if name not in self._driven}
+
+    def _drive(self, setpoints: Setpoints) -> None:
+        """A device that fails does not keep the others from their set points."""
+        failures = []
+        for device, driver in self._drivers.items():
+            if own := {name: setpoints[name] for name in setpoints if name in driver.setpoints}:
+                try:
+                    with _blaming(device):
+                        driver.write(own)
+                    self._sent |= own
+                except PeerError as error:
+                    failures.append(error)
+        if failures:
+            raise failures[0]
+
+    def _complete(self, state: State) -> State:
+        """In real time a silent device's readings are missing, unless all of them are silent."""
+        if state.finished:
+            return state
+        values, failures = dict(self._sent), []
+        for device, driver in self._drivers.items():
+            try:
+                with _blaming(device):
+                    values |= driver.read()
+            except PeerError as error:
+                values |= dict.fromkeys(driver.readings, nan)
+                failures.append(error)
+        if failures and (len(failures) == len(self._drivers) or not state["sim.speed"]):
+            raise failures[0]
+        if isinstance(self._base, WallClock):
+            values |= derive(self._catalogue, values)
+        return State(self._catalogue, tuple((dict(state) | values).values()))

@@ -6,7 +6,15 @@ from typing import Any, Protocol
 from pymodbus.constants import ExcCodes
 
 from protocols.catalogue import Refused
-from protocols.modbus.pdu import ERROR_FLAG, REPORT_ID, ModbusError, Request, decode_request
+from protocols.modbus.pdu import (
+    ERROR_FLAG,
+    READ_HOLDING,
+    READ_INPUT,
+    REPORT_ID,
+    ModbusError,
+    Request,
+    decode_request,
+)
 from protocols.port import Port
 
 _RUNNING = b"\x01\xff"  # function 17's server id and run indicator
@@ -57,11 +65,12 @@ class Gateway:
         try:
             if function == REPORT_ID:
                 return request.reply(_RUNNING + unit.identity)
+            table = READ_INPUT if function == READ_INPUT else READ_HOLDING
             # Read first in any case: a request with a bad range must write nothing.
-            registers = unit.read(function, read_at, count) if count else b""
+            registers = unit.read(table, read_at, count) if count else b""
             if data:
                 unit.write(write_at, data, client)
-                registers = unit.read(function, read_at, count) if count else b""
+                registers = unit.read(table, read_at, count) if count else b""
         except ModbusError as error:
             return self._refuse(number, function, error, client)
         except Refused:  # the plant has logged it

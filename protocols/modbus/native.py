@@ -12,6 +12,7 @@ from protocols.port import Port
 from protocols.state import State
 
 UNIT = 1
+SIGNATURE = b"wattloop "  # function 17 gives it, and a checksum of the devices' order
 KEEP = bytes.fromhex("7FC04B50")  # a NaN that leaves a set point alone, so a write can span it
 
 _FLOAT, _STEP = struct.Struct(">f"), struct.Struct(">I")
@@ -28,7 +29,7 @@ class NativeMap:
         for offset in self._offsets.values():
             self._untouched[offset : offset + 4] = KEEP
         devices = dict.fromkeys(f"{p.device}:{p.device_type}" for p in catalogue.points)
-        self.identity = b"wattloop %08x" % zlib.crc32(" ".join(devices).encode())
+        self.identity = SIGNATURE + b"%08x" % zlib.crc32(" ".join(devices).encode())
 
     def writes(self, setpoints: Setpoints, step: int | None = None) -> list[tuple[int, bytes]]:
         """The fewest writes that set just these. With a `step`, the first ends that step."""

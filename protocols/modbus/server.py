@@ -1,14 +1,20 @@
 """The plant's end of Modbus."""
 
+import asyncio
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
+from configs.personality import Presence, presences
 from configs.scenario import Scenario
 from protocols.addresses import parse_address
 from protocols.modbus.gateway import Gateway, Unit
+from protocols.modbus.mapped.unit import MappedUnit
 from protocols.modbus.native import UNIT, NativeUnit
+from protocols.modbus.serial_line import parse_serial
 from protocols.modbus.tcp import serve_tcp
 from protocols.port import Port
+
+LINGER_S = 2.0  # after the last step, for clients to read the final state
 
 
 @asynccontextmanager
@@ -17,6 +23,7 @@ async def serve_modbus(
 ) -> AsyncIterator[dict[str, str]]:
     """Serve the native map and the devices' own. Yields where clients find them."""
     units: dict[int, Unit] = {UNIT: NativeUnit(port)}
+    units |= {presence.unit: _emulate(port, presence) for presence in presences(scenario)}
     gateway, found = Gateway(port, units), {}
     async with AsyncExitStack() as stack:
         if address:
@@ -24,10 +31,32 @@ async def serve_modbus(
             bound = await stack.enter_async_context(serve_tcp(gateway, wanted))
             found["modbus"] = str(bound)
             if not bound.is_loopback:
-                advice = "read" if port.read_only else "drive, unless you pass --read-only,"
+                risk = "read the plant." if port.read_only else "drive the plant. See --read-only."
                 port.note(
                     "warning",
                     f"Modbus has no authentication, and {bound} is not loopback: "
-                    f"anyone who reaches it can {advice} the plant.",
+                    f"anyone who reaches it can {risk}",
                 )
+        if serial:
+            from protocols.modbus.rtu import serve_rtu
+
+            line = parse_serial(serial, "--modbus-rtu")
+            found["modbus_rtu"] = stack.enter_context(serve_rtu(gateway, line))
         yield found
+        if port.state.finished:
+            await _linger(port)
+
+
+def _emulate(port: Port, presence: Presence) -> Unit:
+    if register_map := presence.personality.register_map():
+        return MappedUnit(port, presence, register_map)
+    from protocols.modbus.sunspec.unit import SunSpecUnit
+
+    return SunSpecUnit(port, presence)
+
+
+async def _linger(port: Port) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(LINGER_S):
+            while any(client.startswith("modbus") for client in port.clients):
+                await asyncio.sleep(0.005)

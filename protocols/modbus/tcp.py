@@ -17,7 +17,6 @@ from protocols.modbus.pdu import MAX_PDU
 MAX_CLIENTS = 200
 REQUESTS_A_TURN = 4  # of one client, before the others and the clock have theirs
 BACKLOG_BYTES = 8192  # of one client's requests; beyond them its socket is not read
-LINGER_S = 2.0  # after the last step, for clients to read the final state
 
 _FRAMER = FramerSocket(DecodePDU(is_server=True))
 
@@ -36,8 +35,6 @@ async def serve_tcp(gateway: Gateway, address: Address) -> AsyncIterator[Address
     )
     try:
         yield Address(address.host, listener.getsockname()[1])
-        if connections and gateway.port.state.finished:
-            await asyncio.wait([c.closed for c in connections], timeout=LINGER_S)
     finally:
         server.close()
         for connection in list(connections):
@@ -53,7 +50,6 @@ class Connection(asyncio.BufferedProtocol):
     def __init__(self, gateway: Gateway, connections: dict["Connection", None]) -> None:
         self._gateway, self._port, self._connections = gateway, gateway.port, connections
         self._loop = asyncio.get_running_loop()
-        self.closed: asyncio.Future[None] = self._loop.create_future()
         self.has_asked = False
         self._client = "modbus"
         self._inbox = memoryview(bytearray(BACKLOG_BYTES))
@@ -79,7 +75,6 @@ class Connection(asyncio.BufferedProtocol):
     def connection_lost(self, _: Exception | None) -> None:
         self._connections.pop(self, None)
         self._port.clients.discard(self._client)
-        self.closed.set_result(None)
         if self._busy:
             self._busy.cancel()
 

@@ -1,0 +1,59 @@
+"""What all emulated devices share: their quirks, and their energy counters."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable
+
+from configs.personality import Presence
+from protocols.modbus.pdu import Request, illegal_address, illegal_value
+from protocols.port import Port
+
+
+class Emulated(ABC):
+    """A device on a unit of its own."""
+
+    def __init__(self, port: Port, presence: Presence) -> None:
+        self.port, self.name, self.personality = port, presence.name, presence.personality
+        self.identity = self.name.encode()[:200]
+
+    def hold(self, request: Request) -> Awaitable[None] | None:
+        return asyncio.sleep(self.personality.delay) if self.personality.delay else None
+
+    def read(self, function: int, address: int, count: int) -> bytes:
+        if count > (most := self.personality.max_read):
+            raise illegal_value(f"{self.name} reads at most {most} registers at once, not {count}.")
+        return self.registers(function, address, address + count)
+
+    def write(self, address: int, data: bytes, client: str) -> None:
+        if self.port.read_only:
+            raise illegal_address("The plant is read-only.")
+        self.accept(address, data, client)
+
+    @abstractmethod
+    def registers(self, function: int, start: int, end: int) -> bytes: ...
+
+    @abstractmethod
+    def accept(self, address: int, data: bytes, client: str) -> None:
+        """Apply all of a write, or none."""
+
+
+class EnergyCounter:
+    """The energy of a device's `power_kw` in each direction, up to the last whole step."""
+
+    KEYS = ("forward_kwh", "reverse_kwh", "total_kwh")
+
+    def __init__(self, port: Port, device: str) -> None:
+        catalogue = port.catalogue
+        self.forward_kwh = self.reverse_kwh = 0.0
+        self._column = catalogue.device_points.index(catalogue[f"{device}.power_kw"])
+        self._step_h = port.site.timeline.step_h
+        port.on_row.append(self._count)
+
+    @property
+    def total_kwh(self) -> float:
+        return self.forward_kwh + self.reverse_kwh
+
+    def _count(self, row: list[float]) -> None:
+        kwh = row[self._column] * self._step_h
+        self.forward_kwh += max(kwh, 0.0)
+        self.reverse_kwh += max(-kwh, 0.0)

@@ -1,0 +1,1 @@
+"""Devices whose registers are given as data."""

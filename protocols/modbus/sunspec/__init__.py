@@ -1,0 +1,1 @@
+"""SunSpec inverters, batteries and meters, laid out by pysunspec2's model definitions."""

@@ -1,0 +1,109 @@
+"""Finds the models of a SunSpec device, and reads and writes their points."""
+
+from math import isnan, nan
+
+from configs.errors import InputError, PeerError
+from configs.personality import Presence
+from protocols.modbus.channel import Remote
+from protocols.modbus.pdu import ModbusError
+from protocols.modbus.sunspec.models import (
+    BASE,
+    END,
+    MARKER,
+    MPPT,
+    MPPT_HEAD,
+    MPPT_MODULE,
+    Field,
+    lay_out,
+)
+
+BASES = (BASE, 0, 50_000)  # where the standard lets a device begin
+INVERTERS = (103, 102, 101, 113, 112, 111)  # with scale factors, then with floats
+METERS = (203, 204, 202, 201, 213, 214, 212, 211)
+KNOWN = {*INVERTERS, *METERS, 120, 121, 123, 124, MPPT, 802}
+MAX_MODELS = 200
+
+
+class Points:
+    """The SunSpec points of one unit, by key."""
+
+    def __init__(self, remote: Remote, presence: Presence) -> None:
+        self._remote, self._order = remote, presence.personality.word_order
+        self._name = presence.name
+        self._fields: dict[str, Field] = {}
+        address = self._find_marker() + 2
+        for _ in range(MAX_MODELS):
+            model = int.from_bytes(remote.read(address, 1))
+            if model == END:
+                break
+            end = address + 2 + int.from_bytes(remote.read(address + 1, 1))
+            if model in KNOWN and f"{model}:ID" not in self._fields:
+                modules = (end - address - MPPT_HEAD) // MPPT_MODULE if model == MPPT else 0
+                fields = lay_out(model, address, modules)
+                self._fields |= {f.key: f for f in fields if f.address + f.size <= end}
+            if (address := end) > 65_534:
+                break
+
+    def _find_marker(self) -> int:
+        refusals = []
+        for base in BASES:
+            try:
+                if self._remote.read(base, 2) == MARKER:
+                    return base
+            except ModbusError as error:
+                refusals.append(f": it answered {error}")
+        why = refusals[0] if refusals else ""
+        raise PeerError(f"{self._name} is no SunSpec device at {self._remote}{why}.")
+
+    def first(self, *keys: str) -> str | None:
+        """The first of these that the device has, and implements."""
+        return next((k for k in keys if k in self._fields and not isnan(self.read(k)[0])), None)
+
+    def has(self, key: str) -> bool:
+        return key in self._fields
+
+    def need(self, *keys: str) -> str:
+        """The first of these in the device's models."""
+        if found := next(filter(self.has, keys), None):
+            return found
+        raise InputError(f"{self._name} at {self._remote} lacks the SunSpec point {keys[0]}.")
+
+    def read(self, *keys: str) -> list[float]:
+        """A value comes in one request with its scale factor, for that may change."""
+        wanted = [self._fields[key] for key in keys]
+        factors = [self._fields[f.factor] for f in wanted if f.factor in self._fields]
+        start = min(field.address for field in wanted + factors)
+        end = max(field.address + field.size for field in wanted + factors)
+        if end - start > self._remote.max_read and len(keys) > 1:
+            return [value for key in keys for value in self.read(key)]
+        if end - start > self._remote.max_read and factors:
+            return [self._read_apart(wanted[0], factors[0])]
+        data = self._remote.read(start, end - start)
+
+        def value(field: Field) -> float:
+            factor = self._fields.get(field.factor or "")
+            exponent = value(factor) if factor else nan if field.factor else 0
+            at = 2 * (field.address - start)
+            return field.decode(data[at : at + 2 * field.size], exponent, self._order)
+
+        return [value(field) for field in wanted]
+
+    def _read_apart(self, field: Field, factor: Field) -> float:
+        """Where no request can span both, the factor must be the same before and after."""
+        for _ in range(3):
+            before, data = self.read(factor.key), self._remote.read(field.address, field.size)
+            if self.read(factor.key) == before:
+                return field.decode(data, before[0], self._order)
+        return nan
+
+    def write(self, key: str, value: float) -> None:
+        field = self._fields[key]
+        exponent = self.read(field.factor)[0] if field.factor in self._fields else 0
+        if not -10 <= exponent <= 10:
+            raise PeerError(f"{self._name} gives no scale factor for {key}.")
+        self._remote.write(field.address, field.encode(value, int(exponent), self._order))
+
+    def adjust(self, key: str, value: float) -> None:
+        """Write an optional setting, if the device implements it and it differs."""
+        if abs(self.read(key)[0] - value) > 0:
+            self.write(key, value)

@@ -1,0 +1,147 @@
+"""Emulates a SunSpec device."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from math import inf, isnan, nan
+
+from configs.devices.renewable import Renewable
+from configs.devices.store import Battery
+from configs.personality import Presence
+from protocols.modbus.emulation import Emulated, EnergyCounter
+from protocols.modbus.pdu import READ_HOLDING, illegal_address, illegal_value
+from protocols.modbus.sunspec import devices
+from protocols.modbus.sunspec.devices import Control, Device
+from protocols.modbus.sunspec.models import BASE, END, MARKER, MPPT, Field, lay_out
+from protocols.port import Port
+from protocols.state import State
+
+MODULES = 4  # of model 160
+FINEST = {"W": 0, "VA": 0, "var": 0, "Wh": 0, "cos()": -3}  # exponents by unit; else -2
+
+
+def _device(port: Port, presence: Presence) -> Device:
+    name, spec = presence.name, presence.spec
+    if isinstance(spec, Renewable):
+        return devices.inverter(name, spec, port.site, EnergyCounter(port, name))
+    if isinstance(spec, Battery):
+        return devices.battery(spec, EnergyCounter(port, name))
+    return devices.meter(port.site)
+
+
+class SunSpecUnit(Emulated):
+    def __init__(self, port: Port, presence: Presence) -> None:
+        super().__init__(port, presence)
+        self._device = device = _device(port, presence)
+        self._points = {p.key: p.name for p in port.catalogue.points if p.device == self.name}
+        self._settings = dict(device.settings)
+        self._timed: dict[Control, int] = {}  # with the step in which each timer was started
+        self._fields: dict[str, Field] = {}
+        self._exponents: dict[str, int] = {}
+        self._shown: State | None = None  # the state that the image shows
+        serial = zlib.crc32(f"{port.site.scenario.name}/{self.name}".encode())
+        fixed: dict[str, float | str] = {
+            "1:Mn": "wattloop",
+            "1:Md": device.title,
+            "1:Opt": self.name,
+            "1:Vr": "1",
+            "1:SN": f"WL{serial:08X}{presence.unit:03}",
+            "1:DA": presence.unit,
+            **({f"{MPPT}:N": MODULES} if MPPT in device.models else {}),
+        }
+        self._end = BASE + 2
+        for model in device.models:
+            fields = lay_out(model, self._end, MODULES if model == MPPT else 0)
+            self._fields |= {field.key: field for field in fields}
+            length = sum(field.size for field in fields)
+            fixed |= {f"{model}:ID": model, f"{model}:L": length - 2}
+            self._end += length
+        self._at = {field.address: field for field in self._fields.values()}
+        blank = b"".join(field.encode(nan, 0, None) for field in self._fields.values())
+        self._image = bytearray(MARKER + blank + struct.pack(">HH", END, 0))
+        self._end += 2
+        self._fixed = fixed | dict(device.nameplate)
+        constant = {self._fields[key].factor for key in (*self._fixed, *self._settings)}
+        self._changing = {field.factor for field in self._fields.values()} - constant
+        for peak_kw in (device.peak_kw, -device.peak_kw):
+            points = dict.fromkeys(self._points, 0.0) | {"power_kw": peak_kw}
+            self._show(self._fixed | self._settings | device.readings(points, self._settings))
+
+    def registers(self, function: int, start: int, end: int) -> bytes:
+        if function != READ_HOLDING or not BASE <= start < end <= self._end:
+            raise illegal_address(
+                f"{self.name} has holding registers at {BASE} to {self._end - 1} only."
+            )
+        self._refresh()
+        return bytes(self._image[2 * (start - BASE) : 2 * (end - BASE)])
+
+    def _refresh(self) -> None:
+        if (state := self.port.state) is self._shown:
+            return
+        self._shown = state
+        self._revert(state)
+        points = {key: state[name] for key, name in self._points.items()}
+        coarser = self.personality.changing_scale and state.step % 2 == 1
+        self._show(self._settings | self._device.readings(points, self._settings), coarser)
+
+    def _show(self, values: Mapping[str, float | str], coarser: bool = False) -> None:
+        """Write values into the image. A scale factor rises for good if one would not fit."""
+        fields, exponents = self._fields, self._exponents
+        for key, value in values.items():
+            if factor := (field := fields[key]).factor:
+                exponents.setdefault(factor, FINEST.get(field.units, -2))
+                while exponents[factor] < 10 and not field.fits(float(value), exponents[factor]):
+                    exponents[factor] += 1
+        shown = {key: n + (coarser and key in self._changing) for key, n in exponents.items()}
+        for key, value in {**values, **shown}.items():
+            field = fields[key]
+            at, exponent = 2 * (field.address - BASE), shown.get(field.factor or "", 0)
+            words = field.encode(value, exponent, self.personality.word_order)
+            self._image[at : at + len(words)] = words
+
+    def _revert(self, state: State) -> None:
+        """The plant runs the timers. Once it has dropped a control's set points, show it as off."""
+        for control, started in list(self._timed.items()):
+            settled = state.step > started or not self.port.lockstep
+            keys = control.setpoints(self._settings)
+            if settled and all(isnan(state[self._points[key]]) for key in keys):
+                self._settings[control.switch] = 0
+                del self._timed[control]
+
+    def accept(self, address: int, data: bytes, client: str) -> None:
+        shown = self.registers(READ_HOLDING, address, address + len(data) // 2)
+        written = {}
+        for offset in range(0, len(data), 2):
+            field, words = self._at.get(address + offset // 2), data[offset : offset + 2]
+            if field and field.key in self._settings:
+                written[field.key] = self._checked(field, words)
+            elif not (field and field.writable and words == shown[offset : offset + 2]):
+                what = field.key if field else f"Register {address + offset // 2}"
+                raise illegal_address(f"{what} of {self.name} cannot be changed.")
+        settings = self._settings | written
+        for control in self._device.controls:
+            if written.keys() & control.settings:
+                self._command(control, settings, client)
+        self._settings, self._shown = settings, None
+
+    def _command(self, control: Control, settings: Mapping[str, float], client: str) -> None:
+        setpoints = {self._points[key]: kw for key, kw in control.setpoints(settings).items()}
+        revert_s = control.revert_s(settings)
+        self.port.command(setpoints, None, client, revert_s or inf)
+        self._timed.pop(control, None)
+        if revert_s:
+            self._timed[control] = self.port.state.step
+
+    def _checked(self, field: Field, words: bytes) -> float:
+        value = field.decode(words, self._exponents.get(field.factor or "", 0), None)
+        if field.type == "enum16":
+            valid = value in field.symbols
+        elif field.type == "bitfield16":
+            valid = value < 2 ** len(field.symbols)
+        else:
+            valid = abs(value) <= (100 if field.units.startswith("%") else inf)
+        if not valid:
+            raise illegal_value(
+                f"{field.key} of {self.name} cannot be {value:g} {field.units}".strip() + "."
+            )
+        return value
