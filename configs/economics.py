@@ -1,11 +1,85 @@
 """What equipment costs, and how money is counted over a project's life."""
 
-from configs.fields import Spec
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from configs.fields import Fraction, Positive, Size, Spec, reject
+
+Rate = Annotated[float, Field(strict=True, ge=-0.5, le=1)]
+Years = Annotated[int, Field(strict=True, ge=1, le=100)]
 
 
 class Cost(Spec):
-    """What a device costs for each unit of its size."""
+    """What a device costs for each unit of its size: rated kW, kWh of a store, kg of a tank."""
+
+    capital: Size = 0.0
+    """The price at the start."""
+    fixed: Size = 0.0
+    """A further price at the start for each device, whatever its size above 0."""
+    replacement: Size | None = None
+    """The price at the end of each life; by default `capital`."""
+    salvage: Size = 0.0
+    """The worth of one with all its life left. What is left at the project's end is credited."""
+    upkeep_per_year: Size = 0.0
+    """Operation and maintenance for each year."""
+    upkeep_per_hour: Size = 0.0
+    """Operation and maintenance for each running hour of a generator or fuel cell."""
+    life_years: Positive | None = Field(None, ge=0.01)
+    """Its life. The shortest of its lives counts; with none it never wears out."""
+    life_hours: Positive | None = Field(None, ge=1)
+    """The life of a generator or fuel cell in running hours."""
+    life_cycles: Positive | None = Field(None, ge=1)
+    """The life of a battery or heat store in full cycles."""
+
+
+class Loan(Spec):
+    """A loan on the capital, paid back in equal yearly amounts."""
+
+    share: Fraction = 1.0
+    """The share of the capital that is borrowed."""
+    rate: Rate
+    """The nominal interest rate."""
+    years: Years
+    """The time to pay it back."""
 
 
 class Economics(Spec):
-    """The project's life and rates."""
+    """The project's life and rates. Rates are for a year: 0.05 is 5%."""
+
+    years: Years
+    """The project's life."""
+    discount_rate: Rate | None = None
+    """The real discount rate."""
+    nominal_rate: Rate | None = None
+    """The discount rate before `inflation` is taken out, in place of `discount_rate`."""
+    inflation: Rate = 0.0
+    """The general rise of prices. All results are in the money of the first year."""
+    fuel_inflation: Rate | None = None
+    """The rise of fuel prices; by default `inflation`."""
+    loan: Loan | None = None
+    """A loan on the capital."""
+    overhead: Size = 0.0
+    """Lines, planning and the like, as a share of the equipment's capital."""
+    unserved_price: Size = 0.0
+    """The price put on each kWh of electricity that is not served."""
+    co2_price: Size = 0.0
+    """The price put on each kg of CO₂."""
+    dumped_price: Size = 0.0
+    """The price put on each kWh that is curtailed or dumped."""
+
+    @property
+    def real_rate(self) -> float:
+        """Maanavi et al., equation 18."""
+        if self.nominal_rate is None:
+            return self.discount_rate or 0.0
+        return (self.nominal_rate - self.inflation) / (1 + self.inflation)
+
+    @model_validator(mode="after")
+    def _rates_agree(self) -> Self:
+        self.at_most_one("discount_rate", "nominal_rate")
+        if self.discount_rate is None and self.nominal_rate is None:
+            reject((), "needs discount_rate or nominal_rate.")
+        if self.loan and self.loan.years > self.years:
+            reject(("loan", "years"), f"is beyond the project's life of {self.years} years.")
+        return self

@@ -1,7 +1,94 @@
 """What `wattloop size` may vary, and within which limits."""
 
-from configs.fields import Spec
+from typing import Annotated, Any, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from configs.errors import suggest
+from configs.fields import Fraction, Positive, Size, Spec, reject
+from configs.kpi import KPIS, Bounds, Kpi
+
+MOST_EVALUATIONS = 2_000_000
+
+_AS_IN_A_RUN = (
+    *("cost", "import_kwh", "export_kwh", "fuel_kwh", "curtailed_kwh", "dumped_kwh"),
+    *("unserved_kwh", "unserved_heat_kwh", "interrupted_kwh", "peak_import_kw", "co2_kg"),
+    "discomfort_kh",
+)
+DESIGN_KPIS = {
+    "npc": Kpi("Net present cost", "", "All costs less all earnings, discounted to the start."),
+    "lcoe": Kpi("Cost of energy", "/kWh", "For each kWh served, less the worth of the heat."),
+    "capital": Kpi("Capital", "", "The price of all equipment at the start."),
+    **{key: KPIS[key] for key in _AS_IN_A_RUN},
+    "served_kwh": Kpi("Served", "kWh", "Electricity that loads and HVAC got."),
+    "generated_kwh": Kpi("Generated", "kWh", "Electricity made from bought fuel."),
+    "renewable_share": Kpi("Renewable share", "%", "1 − (generated + imported) / served."),
+    "lole_h": Kpi("LOLE", "h", "The expected hours with unserved load."),
+    "loee_kwh": Kpi("LOEE", "kWh", "The expected energy not served."),
+    "lpsp": Kpi("LPSP", "", "LOEE over the demand of the loads."),
+    "elf": Kpi("ELF", "", "The expected share of the demand not served, as a mean over time."),
+    "reserve_margin": Kpi("Reserve margin", "%", "Generators and grid over the peak load, less 1."),
+    "soc_change": Kpi("Change of charge", "%", "The lowest of any battery or tank, end less start."),
+}
+"""What is known of a design, and what `limits` can bound. Sums are for one year."""
+
+
+class Range(Spec):
+    """The sizes between two ends."""
+
+    min: Size = 0.0
+    """The smallest."""
+    max: Size
+    """The largest."""
+    step: Positive | None = None
+    """The distance between sizes; by default any size will do, and any whole `count`."""
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.min > self.max:
+            reject("min", f"is above max ({self.max:g}).")
+        return self
+
+
+def _form(value: Any) -> str:
+    return "<list>" if isinstance(value, list | tuple) else "<range>"
+
+
+Sizes = Annotated[
+    Annotated[Range, Tag("<range>")]
+    | Annotated[tuple[Size, ...], Field(min_length=1, max_length=10_000), Tag("<list>")],
+    Discriminator(_form),
+]
+
+
+class WindConfidence(Spec):
+    """Count only on the wind power that is reached with some probability."""
+
+    level: float = Field(strict=True, ge=0.5, lt=1)
+    """That probability."""
+    deviation: Fraction = 0.1
+    """The standard deviation of wind power, as a share of what the inputs give."""
 
 
 class Sizing(Spec):
     """The search for equipment sizes."""
+
+    vary: dict[str, Sizes] = Field(default_factory=dict, max_length=100)
+    """By `device.setting`: a range of sizes, or a list."""
+    limits: dict[str, Bounds] = Field(default_factory=dict)
+    """Bounds on a design's KPIs."""
+    method: str | None = None
+    """The search method."""
+    evaluations: int | None = Field(None, strict=True, ge=1, le=MOST_EVALUATIONS)
+    """The most designs to try; by default more, the more sizes vary."""
+    day_weights: tuple[Positive, ...] | None = Field(None, min_length=1)
+    """For each day of the scenario, the days of a year that it stands for; by default alike."""
+    wind_confidence: WindConfidence | None = None
+    """Count on less wind than the inputs give."""
+
+    @model_validator(mode="after")
+    def _limits_are_known(self) -> Self:
+        for key in self.limits:
+            if key not in DESIGN_KPIS:
+                reject(("limits", key), f"is not a KPI of a design. {suggest(key, DESIGN_KPIS)}")
+        return self

@@ -1,5 +1,6 @@
 """What the building will draw in this step, beyond its renewable power."""
 
+from collections.abc import Mapping
 from math import nan
 
 from configs.devices.hvac import Hvac
@@ -12,27 +13,36 @@ from protocols.state import State
 
 
 class NetDemand:
-    """Loads and HVAC less PV and wind, under the set points that later controllers hold."""
+    """PV and wind less loads and HVAC, under the set points that later controllers hold."""
 
-    def __init__(self, site: Site) -> None:
-        self._loads = [f"{name}.power_kw" for name in site.devices(Load)]
-        self._sources = [(f"{n}.available_kw", f"{n}.limit_kw") for n in site.devices(Renewable)]
+    def __init__(self, site: Site, side_of: Mapping[str, int]) -> None:
+        self._loads = [
+            (f"{name}.power_kw", f"{name}.interrupt_kw", spec.interruptible)
+            for name, spec in site.devices(Load).items()
+        ]
+        self._sources = [
+            (f"{name}.available_kw", f"{name}.limit_kw", side_of[name])
+            for name in site.devices(Renewable)
+        ]
         self._zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
 
-    def __call__(self, state: State, later: Setpoints) -> float:
-        net_kw = 0.0
-        for load in self._loads:
-            net_kw += state[load]
-        for available, limit in self._sources:
-            net_kw -= min(state[available], later[limit]) if limit in later else state[available]
+    def feed(self, fed_kw: list[float], state: State, later: Setpoints) -> None:
+        """Add them to the power that is fed into each side."""
+        for demand, interrupt, share in self._loads:
+            kw = state[demand]
+            fed_kw[0] -= kw - min(later[interrupt], share * kw) if interrupt in later else kw
+        for available, limit, side in self._sources:
+            kw = state[available]
+            fed_kw[side] += min(kw, later[limit]) if limit in later else kw
         for zone in self._zones:
-            net_kw += self._zone_kw(zone, state, later)
-        return net_kw
+            fed_kw[0] -= _zone_kw(zone, state, later)
 
-    def _zone_kw(self, zone: ZoneModel, state: State, later: Setpoints) -> float:
-        mode, setpoint = f"{zone.name}.mode", f"{zone.name}.setpoint_c"
-        if mode not in later and setpoint not in later:
-            return state[f"{zone.name}.power_kw"]
-        # The reading still shows the earlier set point's power, so work out the new one's.
-        free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
-        return abs(zone.power_kw(free_c, later.get(mode, nan), later.get(setpoint, nan)))
+
+def _zone_kw(zone: ZoneModel, state: State, later: Setpoints) -> float:
+    mode, setpoint = f"{zone.name}.mode", f"{zone.name}.setpoint_c"
+    reading_kw = state[f"{zone.name}.power_kw"]
+    if zone.spec.deadband_k and mode not in later and setpoint not in later and reading_kw:
+        return zone.spec.rated_kw
+    # The reading shows the earlier set point's power, and less if the site is short.
+    free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
+    return abs(zone.power_kw(free_c, later.get(mode, nan), later.get(setpoint, nan)))

@@ -5,7 +5,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from configs.economics import Cost
-from configs.fields import Spec
+from configs.fields import Fraction, Spec
 from configs.personality import Personality
 
 
@@ -21,5 +21,7 @@ class DeviceSpec(Spec):
     """How many alike. Several are named `name_1`, `name_2` and so on."""
     cost: Cost | None = None
     """What it costs to buy and keep, for `wattloop size`."""
+    outage_rate: Fraction = 0.0
+    """The probability that one is out of service, for the reliability in `wattloop size`."""
     modbus: Personality | None = None
     """A vendor's register map on a Modbus unit of its own."""

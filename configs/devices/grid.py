@@ -3,8 +3,19 @@
 from typing import ClassVar, Literal
 
 from configs.devices.base import DeviceSpec
-from configs.fields import Size
+from configs.fields import Size, Spec
 from configs.series import Series
+
+
+class Extension(Spec):
+    """The line to a distant grid. It is not built if both of the grid's limits are 0."""
+
+    distance_km: Size
+    """Its length."""
+    capital_per_km: Size
+    """Its price at the start."""
+    upkeep_per_km: Size = 0.0
+    """Its operation and maintenance for each year."""
 
 
 class Grid(DeviceSpec):
@@ -26,3 +37,5 @@ class Grid(DeviceSpec):
     """A charge on the highest mean import of any step in each calendar month."""
     co2_kg_per_kwh: Size | None = None
     """The CO₂ of each kWh imported."""
+    extension: Extension | None = None
+    """A line that must first be built, for `wattloop size`."""

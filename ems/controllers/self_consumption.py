@@ -1,25 +1,43 @@
-"""The batteries take what is spare and cover what is missing."""
+"""Stores take what is spare and cover what is missing; generators cover what the grid cannot."""
 
+from math import nan
+
+from configs.devices.genset import Genset
+from configs.devices.grid import Grid
+from configs.devices.hydrogen import Electrolyzer
+from configs.devices.link import Link
 from configs.devices.store import Battery
+from configs.site import Site
 from ems.demand import NetDemand
+from ems.dispatch.busbar import sides
+from ems.dispatch.mains import Mains
+from ems.dispatch.merit import MeritOrder
 from ems.setup import Setup, Strategy
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
 
 def build(setup: Setup) -> Strategy:
-    net_demand_kw = NetDemand(setup.site)
-    batteries = [
-        (f"{name}.setpoint_kw", spec.charge_kw, spec.discharge_kw)
-        for name, spec in setup.site.devices(Battery).items()
-    ]
+    site = setup.site
+    importing = any(grid.import_limit_kw != 0 for grid in site.devices(Grid).values())
+    more = any(map(site.devices, (Genset, Electrolyzer, Link)))
+    if importing and len(site.devices(Battery)) == 1 and not more:
+        return _one_battery(site)
+    return MeritOrder(site)
 
-    def control(state: State, later: Setpoints) -> Setpoints:
-        missing_kw = net_demand_kw(state, later)
-        setpoints = {}
-        for point, charge_kw, discharge_kw in batteries:
-            setpoints[point] = min(max(missing_kw, -charge_kw), discharge_kw)
-            missing_kw -= setpoints[point]
-        return setpoints
+
+def _one_battery(site: Site) -> Strategy:
+    """The common home has nothing to put in order, and so takes a few microseconds a step."""
+    demand, mains = NetDemand(site, sides(site)), Mains(site)
+    ((name, battery),) = site.devices(Battery).items()
+    point, low_kw, high_kw = f"{name}.setpoint_kw", -battery.charge_kw, battery.discharge_kw
+
+    def control(state: State, later: Setpoints) -> Setpoints | None:
+        if point in later:
+            return None
+        fed_kw = [0.0]
+        demand.feed(fed_kw, state, later)
+        mains.observe(state)
+        return {point: nan if mains.islanded else min(max(-fed_kw[0], low_kw), high_kw)}
 
     return control

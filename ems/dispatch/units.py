@@ -1,0 +1,124 @@
+"""The devices that dispatch commands: what each can do in this step, and its set points."""
+
+from math import expm1, log1p, nan
+
+from configs.devices.genset import Genset
+from configs.devices.hydrogen import HydrogenTank
+from configs.devices.store import Battery
+from configs.site import Site
+from ems.dispatch.busbar import Busbar, Unit
+from ems.dispatch.prices import prices_of
+from ems.dispatch.rules import (
+    Sets,
+    clamp,
+    group_fuel_kw,
+    group_heat_kw,
+    sets_fuelled,
+    sets_needed,
+)
+from protocols.catalogue import Setpoints
+from protocols.state import State
+
+
+def battery_range_kw(spec: Battery, soc: float, hours: float) -> tuple[float, float]:
+    """The steady powers that just fill it and just empty it, within its ratings."""
+    if spec.self_discharge_per_hour:
+        rate = log1p(-spec.self_discharge_per_hour)
+        soc, hours = soc * (1 + expm1(rate * hours)), expm1(rate * hours) / rate
+    whole_kw = spec.capacity_kwh / hours
+    fill_kw = (spec.max_soc - soc) * whole_kw / spec.charge_efficiency
+    empty_kw = (soc - spec.min_soc) * whole_kw * spec.discharge_efficiency
+    return -clamp(fill_kw, 0.0, spec.charge_kw), clamp(empty_kw, 0.0, spec.discharge_kw)
+
+
+def tank_range_kw(spec: HydrogenTank, mass_kg: float, hours: float) -> tuple[float, float]:
+    """The hydrogen that it can take and give, in kW."""
+    per_kg = spec.kwh_per_kg / hours
+    usable_kg = (mass_kg - spec.min_soc * spec.capacity_kg) * spec.efficiency
+    return max(spec.capacity_kg - mass_kg, 0.0) * per_kg, max(usable_kg, 0.0) * per_kg
+
+
+class Bank(Unit):
+    """The batteries of one side. They share in proportion to their room, as on an island."""
+
+    def __init__(self, side: int, batteries: dict[str, Battery], hours: float) -> None:
+        super().__init__(side)
+        self._batteries = [(f"{n}.setpoint_kw", f"{n}.soc", b) for n, b in batteries.items()]
+        self._hours = hours
+        self._ranges: dict[str, tuple[float, float]] = {}
+
+    def read(self, bus: Busbar, state: State, later: Setpoints) -> None:
+        self._ranges = {}
+        self.kw = self.low_kw = self.high_kw = 0.0
+        for point, soc, spec in self._batteries:
+            low_kw, high_kw = battery_range_kw(spec, state[soc], self._hours)
+            if point in later:
+                bus.fed_kw[self.side] += clamp(later[point], low_kw, high_kw)
+            elif low_kw <= high_kw:  # not so if the reading is missing
+                self._ranges[point] = low_kw, high_kw
+                self.low_kw += low_kw
+                self.high_kw += high_kw
+
+    def setpoints(self, margin_kw: float) -> dict[str, float]:
+        kw = min(self.kw + margin_kw, self.high_kw) if self.kw > 0.0 else self.kw
+        end, room_kw = (1, self.high_kw) if kw > 0.0 else (0, self.low_kw)
+        share = kw / room_kw if room_kw else 0.0
+        return {point: share * ends[end] for point, ends in self._ranges.items()}
+
+    def released(self) -> dict[str, float]:
+        return dict.fromkeys(self._ranges, nan)
+
+
+class Fleet(Unit):
+    """A group of like sets, started one by one."""
+
+    def __init__(self, side: int, group: str, spec: Genset, site: Site) -> None:
+        super().__init__(side)
+        scenario = site.scenario
+        self.spec, self._names = spec, scenario.members(group)
+        self.curves = spec.curves(scenario.kwh_per_unit(spec.fuel))
+        self.prices = prices_of(scenario, spec)
+        self.sets = Sets(0.0, spec.rated_kw, spec.least_kw)
+        self.running = 0.0
+        self._ready: list[str] = []
+        self._stalled: list[str] = []  # told to run, but failed or still warming up
+        self._needed = False
+
+    def read(self, bus: Busbar, state: State, later: Setpoints, short: bool) -> None:
+        self.kw = self.low_kw = self.high_kw = self.running = 0.0
+        suspects, self._ready, self._stalled, self._needed = self._stalled, [], [], False
+        for name in self._names:
+            point = f"{name}.setpoint_kw"
+            silent = state[point] > 0.0 and state[f"{name}.fuel_kw"] == 0.0
+            if point in later:
+                runs = later[point] >= self.sets.least_kw and not silent
+                bus.fed_kw[self.side] += later[point] if runs else 0.0
+            elif silent and (short or point in suspects):
+                self._stalled.append(point)
+            else:
+                self._ready.append(point)
+        self.sets = self.sets._replace(number=float(len(self._ready)))
+
+    def start(self, bus: Busbar, wanted_kw: float, fuelled_kw: float, crumb_kw: float) -> None:
+        """Run enough sets for `wanted_kw`, on fuel that is enough for `fuelled_kw`."""
+        sets = self.sets
+        self._needed |= wanted_kw > crumb_kw
+        needed = max(self.running, sets_needed(sets, min(wanted_kw, fuelled_kw), crumb_kw))
+        self.running = min(needed, sets_fuelled(sets, fuelled_kw, crumb_kw))
+        self.low_kw = self.running * sets.least_kw
+        self.high_kw = min(self.running * sets.rated_kw, fuelled_kw)
+        bus.move(self, clamp(wanted_kw, self.low_kw, self.high_kw))
+
+    @property
+    def full_load_efficiency(self) -> float:
+        return 1 / group_fuel_kw(self.curves, 1.0, 1.0, 1.0)
+
+    @property
+    def heat_kw(self) -> float:
+        return group_heat_kw(self.curves, self.sets.rated_kw, self.running, self.kw)
+
+    def setpoints(self, margin_kw: float) -> dict[str, float]:
+        rated_kw, running = self.sets.rated_kw, int(self.running) if self.kw > 0.0 else 0
+        each_kw = min(self.kw / running + margin_kw, rated_kw) if running else 0.0
+        setpoints = {point: each_kw if n < running else 0.0 for n, point in enumerate(self._ready)}
+        return setpoints | dict.fromkeys(self._stalled, rated_kw if self._needed else 0.0)
