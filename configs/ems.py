@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from configs.fields import Fraction, Number, Spec
+from configs.fields import Fraction, Number, Seconds, Spec
 
 
 class Surplus(Spec):
@@ -25,6 +25,16 @@ class Ems(Spec):
     """A built-in controller or `file.py:name`; join several with `+`."""
     forecast: Literal["perfect", "persistence", "noisy"] = "perfect"
     """What the optimizer knows of future demand and weather."""
+    noise: Fraction = 0.2
+    """The `noisy` forecast's error far ahead, as a share; for temperature, a share of 10 K."""
+    horizon: Seconds = Field(36 * 3600.0, gt=0, le=14 * 86400)
+    """How far `day-ahead` and `mpc` look ahead; `day-ahead` always sees its whole day."""
+    solver: str = "milp"
+    """How `day-ahead` finds its schedule: `milp`, or a search such as `iwo`."""
+    charge_from_grid: bool = Field(True, strict=True)
+    """Whether a plan may charge a battery while the site imports."""
+    export_from_battery: bool = Field(True, strict=True)
+    """Whether a plan may discharge a battery while the site exports."""
     final_soc: Fraction | None = None
     """The least charge to leave at the end of the run; by default the initial one."""
     surplus: Surplus = Surplus()
@@ -38,4 +48,4 @@ class Ems(Spec):
     @property
     def horizon_s(self) -> float:
         """How far past the run's end the forecasts can look."""
-        return 2 * 86400
+        return max(self.horizon, 2 * 86400)

@@ -1,12 +1,14 @@
 """The EMS's own model of a thermal zone over one step. It is linear, as the optimizer needs."""
 
 from math import isnan
+from typing import cast
 
 import numpy as np
 
+from configs.curves import Values
 from configs.devices.hvac import COOL, HEAT, Hvac
 from configs.devices.weather import Weather
-from configs.site import Site
+from configs.site import Floats, Site
 from protocols.state import State
 
 
@@ -15,24 +17,30 @@ class ZoneModel:
 
     def __init__(self, name: str, site: Site) -> None:
         self.name = name
-        self.spec = spec = site.scenario.groups(Hvac)[site.group_of[name]]
+        self.spec = spec = cast(Hvac, site.scenario.devices[site.group_of[name]])
         self.weather = next(iter(site.devices(Weather)))
         mass, air = spec.mass, spec.heat_capacity_kwh_per_k
         coupling = mass.coupling_kw_per_k if mass else 0.0
         capacities = np.array([[air], [mass.heat_capacity_kwh_per_k if mass else air]])
         flows = np.array([[-spec.loss_kw_per_k - coupling, coupling], [coupling, -coupling]])
-        rates, modes = np.linalg.eig(flows / capacities * site.timeline.step_h)
-        means = np.divide(np.expm1(rates), rates, out=np.ones(2), where=rates != 0)
-        inverse = np.linalg.inv(modes)
-        self.keep: list[list[float]] = (modes * np.exp(rates) @ inverse).tolist()
-        per_kw = (modes * means @ inverse)[:, 0] * site.timeline.step_h / air
-        self.k_per_kw: list[float] = per_kw.tolist()
+        self._rates, self._modes = np.linalg.eig(flows / capacities)
+        keep, k_per_kw = self.responses(np.array([site.timeline.step_h]))
+        self.keep: list[list[float]] = keep[0].tolist()
+        self.k_per_kw: list[float] = k_per_kw[0].tolist()
+
+    def responses(self, hours: Floats) -> tuple[Floats, Floats]:
+        """`keep` and `k_per_kw` over each of these lengths of time."""
+        modes, inverse = self._modes, np.linalg.inv(self._modes)
+        rates = hours[:, None, None] * self._rates
+        means = np.divide(np.expm1(rates), rates, out=np.ones(rates.shape), where=rates != 0)
+        per_kw = (modes * means @ inverse)[:, :, 0] * hours[:, None]
+        return modes * np.exp(rates) @ inverse, per_kw / self.spec.heat_capacity_kwh_per_k
 
     def temperatures_c(self, state: State) -> tuple[float, float]:
         air_c = state[f"{self.name}.temperature_c"]
         return air_c, state[f"{self.name}.mass_temperature_c"] if self.spec.mass else air_c
 
-    def drive_kw(self, outdoor_c: float, irradiance_w_m2: float) -> float:
+    def drive_kw(self, outdoor_c: Values, irradiance_w_m2: Values) -> Values:
         """What drives the zone with the unit off: loss × outdoor temperature, and the gains."""
         spec = self.spec
         sun_kw = spec.solar_gain_m2 * irradiance_w_m2 / 1000 if spec.solar_gain_m2 else 0.0
@@ -56,3 +64,15 @@ class ZoneModel:
                     latent_kw = spec.latent_kw if sign < 0 else 0.0
                     return sign * min(spec.rated_kw, (sensible_kw + latent_kw) / service.cop)
         return 0.0
+
+    def after_c(
+        self, air_c: float, mass_c: float, drive_kw: float, power_kw: float
+    ) -> tuple[float, float]:
+        """Air and mass at the step's end, with the unit at `power_kw`, signed as above."""
+        spec = self.spec
+        if power_kw > 0.0:
+            drive_kw += power_kw * spec.services[0].cop
+        elif power_kw < 0.0:
+            drive_kw -= max(-power_kw * spec.services[-1].cop - spec.latent_kw, 0.0)
+        kept_c = self.keep[1][0] * air_c + self.keep[1][1] * mass_c
+        return self.free_c(air_c, mass_c, drive_kw), kept_c + self.k_per_kw[1] * drive_kw

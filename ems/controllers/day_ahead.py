@@ -1,0 +1,58 @@
+"""Plans each local day from a forecast, and follows the plan (Ahmadi et al.)."""
+
+from datetime import datetime, time, timedelta
+from math import ceil
+
+import numpy as np
+
+from ems.optimizer import check_solver
+from ems.optimizer.problem import Effort, Indices, Schedule
+from ems.planning.follower import Follower
+from ems.planning.planner import Planner
+from ems.setup import Setup, Strategy
+from protocols.catalogue import Setpoints
+from protocols.state import State
+
+TOMORROW_PERIOD_S = 3600  # the look-ahead only tells the day what its leftovers are worth
+RETRY_S = 3600  # after the solver has failed
+GAP = 2e-4
+NODES = 200
+
+
+class DayAhead:
+    def __init__(self, setup: Setup) -> None:
+        self._timeline, self._solver = setup.site.timeline, setup.site.scenario.ems.solver
+        check_solver(self._solver)
+        self._planner, self._follower = Planner(setup), Follower(setup.site)
+        self._schedule: Schedule | None = None
+        self._edges: Indices = np.zeros(1, np.int64)  # the steps at which its periods begin
+        self._valid = range(0)
+        self._claimed: set[str] = set()
+
+    def __call__(self, state: State, later: Setpoints) -> Setpoints:
+        step = self._planner.observe(state)
+        if step not in self._valid or not later.keys() <= self._claimed:
+            self._plan(step, later)
+        if self._schedule is None:
+            return self._planner.fall_back(state, later)
+        period = int(self._edges.searchsorted(step, "right")) - 1
+        planned = {point: values.item(period) for point, values in self._schedule.setpoints.items()}
+        return self._follower.follow(state, planned, later)
+
+    def _plan(self, step: int, later: Setpoints) -> None:
+        planner, timeline = self._planner, self._timeline
+        now = timeline.local_time(step)
+        midnight = datetime.combine(now.date() + timedelta(days=1), time(), now.tzinfo)
+        today = max(ceil((midnight.timestamp() - now.timestamp()) / timeline.step_s), 1)
+        count = planner.steps_ahead(step, today)
+        futures = planner.forecaster.expected(step, count)
+        edges = planner.edges(futures, count, today, TOMORROW_PERIOD_S)
+        effort = Effort(GAP, NODES, firm_h=today * timeline.step_h)
+        self._schedule = planner.plan(futures, edges, later, effort, self._solver)
+        good_for = min(today, count, count if self._schedule else ceil(RETRY_S / timeline.step_s))
+        self._edges, self._valid = edges + step, range(step, step + good_for)
+        self._claimed = set(later)
+
+
+def build(setup: Setup) -> Strategy:
+    return DayAhead(setup)

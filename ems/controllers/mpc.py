@@ -1,0 +1,65 @@
+"""Plans again every step from the measured state, against several possible futures at once."""
+
+from math import ceil, nan
+
+import numpy as np
+
+from configs.devices.genset import Genset
+from ems.forecast import PAST_DAYS
+from ems.optimizer.problem import Effort
+from ems.planning.follower import Follower
+from ems.planning.planner import Planner
+from ems.setup import Setup, Strategy
+from protocols.catalogue import Setpoints
+from protocols.state import State
+
+FINE_PERIODS = 2  # at the start of a hedged plan
+SURE_PERIODS = 144  # at the start of a plan that knows the future
+LONG_PERIOD_S = 3 * 3600
+DEVICES_IN_ALL_FUTURES = 120  # bounds the work of a step; a genset counts for ten
+
+
+class Mpc:
+    def __init__(self, setup: Setup) -> None:
+        site = setup.site
+        self._planner, self._follower = Planner(setup), Follower(site)
+        self._step_s, self._sure = site.timeline.step_s, site.scenario.ems.forecast == "perfect"
+        size = len(site.scenario.devices) + 9 * len(site.devices(Genset))
+        self._futures = min(DEVICES_IN_ALL_FUTURES // size, PAST_DAYS)
+        self._planned: Setpoints | None = None
+        self._planned_kw = nan
+        self._valid = range(0)
+
+    def __call__(self, state: State, later: Setpoints) -> Setpoints:
+        step = self._planner.observe(state)
+        if step not in self._valid:
+            self._plan(step, state, later)
+        if self._planned is None:
+            return self._planner.fall_back(state, later)
+        return self._follower.follow(state, self._planned, later, self._planned_kw)
+
+    def _plan(self, step: int, state: State, later: Setpoints) -> None:
+        planner, forecaster = self._planner, self._planner.forecaster
+        count = planner.steps_ahead(step, planner.grain)
+        if self._futures < 3:
+            futures = forecaster.expected(step, count)
+        else:
+            futures = forecaster.futures(step, count, self._futures)
+        if self._sure:
+            edges = planner.edges(futures, count, SURE_PERIODS * planner.grain, 3600)
+        else:
+            edges = planner.edges(futures, count, FINE_PERIODS * planner.grain, LONG_PERIOD_S)
+        for key, rows in futures.items():
+            if (value := forecaster.measured(key, state)) is not None:
+                futures[key] = np.where(np.arange(count) < edges[1], value, rows)
+        firm_h = 24.0 if self._sure else ceil(edges[1]) * self._step_s / 3600
+        effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, smooth=False)
+        schedule = planner.plan(futures, edges, later, effort, "milp")
+        self._valid, self._planned = range(step, step + edges[1]), None
+        if schedule:
+            self._planned = {point: values.item(0) for point, values in schedule.setpoints.items()}
+            self._planned_kw = self._follower.missing_kw(state, {**self._planned, **later})
+
+
+def build(setup: Setup) -> Strategy:
+    return Mpc(setup)

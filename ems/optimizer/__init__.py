@@ -1,0 +1,24 @@
+"""Finds the cheapest schedule of a site."""
+
+from configs.errors import InputError, suggest
+from ems.optimizer.problem import Problem, Schedule
+
+
+def solve(problem: Problem, solver: str = "milp") -> Schedule:
+    """By the exact model, or by a population search on the true curves."""
+    check_solver(solver)
+    if solver == "milp":
+        from ems.optimizer.milp import solve_exactly
+
+        return solve_exactly(problem)
+    from ems.schedule_search import search_schedule
+
+    return search_schedule(problem, solver)
+
+
+def check_solver(solver: str) -> None:
+    if solver != "milp":
+        from ems.search import METHODS
+
+        if solver not in METHODS:
+            raise InputError(f"{solver} is not a solver. {suggest(solver, ['milp', *METHODS])}")

@@ -1,0 +1,56 @@
+"""The grid connection and its tariff."""
+
+from math import inf
+
+import numpy as np
+
+from configs.devices.grid import Grid
+from configs.devices.link import Transformer
+from ems.optimizer.model import Model
+from ems.optimizer.problem import Indices
+
+
+def add_grid(model: Model, name: str, spec: Grid) -> None:
+    bus, settings = model.bus(name), model.site.scenario.ems
+    buy, sell = (model.problem.input(name, key) for key in ("import_price", "export_price"))
+    limit_kw = inf if spec.export_limit_kw is None else spec.export_limit_kw
+    for transformer in model.site.devices(Transformer).values():
+        limit_kw = min(limit_kw, transformer.rated_kw * transformer.efficiency)
+    most_sold_kw = bus.most_fed_kw.clip(0.0, limit_kw)
+    bought = model.variable(bus.most_drawn_kw.clip(0.0, spec.import_limit_kw))
+    sold = model.variable(most_sold_kw)
+    bus.feed(bought)
+    bus.feed(sold, -1.0)
+    model.pay(bought, buy)
+    model.pay(sold, -sell)
+    model.avoid(bought, 0.1)
+    model.postpone(bought)
+    if (sell > buy).any():
+        model.one_way(sold, bought)
+    if spec.peak_price_per_kw:
+        _add_peak(model, name, spec, bought)
+    for charge in [] if settings.charge_from_grid else model.flows["charge"]:
+        model.one_way(charge, bought)
+    for discharge in [] if settings.export_from_battery else model.flows["discharge"]:
+        model.one_way(discharge, sold)
+
+    # The plant throws power away only once the grid takes no more, even if selling costs money.
+    limit = np.minimum(limit_kw, most_sold_kw + 1.0)
+    model.export_room_kw = lambda x: limit - x[sold] + x[bought]
+    if model.flows["dumped"] and min(buy.min(), sell.min()) < 0.0:
+        room = model.variable(limit + model.program.upper[bought])
+        model.equal(limit, (1.0, room), (1.0, sold), (-1.0, bought))
+        for dumped in model.flows["dumped"]:
+            model.not_all(dumped, room)
+
+
+def _add_peak(model: Model, name: str, spec: Grid, bought: Indices) -> None:
+    """Each rise of the month's highest import is paid for."""
+    periods, timeline = model.periods, model.site.timeline
+    month = np.array([timeline.local_time(step).month for step in periods.first.tolist()])
+    peak, rise = model.variable(), model.variable()
+    carried = (month == month[periods.previous]).astype(float)
+    so_far_kw = model.at_start(model.problem.start[f"{name}.peak_kw"])
+    model.equal(so_far_kw, (1.0, peak), (-carried, model.before(peak)), (-1.0, rise))
+    model.at_most(0.0, (1.0, bought), (-1.0, peak))
+    model.pay(rise, spec.peak_price_per_kw / periods.hours)

@@ -1,0 +1,113 @@
+"""Thermal zones, which store energy anywhere within their comfort band."""
+
+from math import inf
+
+import numpy as np
+
+from configs.devices.hvac import COOL, HEAT, Hvac
+from configs.site import Floats
+from ems.optimizer.model import Model
+from ems.optimizer.problem import Indices
+from ems.optimizer.program import Term
+from ems.optimizer.rules import NOTHING
+from ems.zone import ZoneModel
+
+GUARD_K = 5e-4  # a resting unit's set point is this far outside the band, beyond any rounding
+TRICKLE_KW = 1e-3  # the least cooling that is sure to make the unit run
+
+
+def add_zone(model: Model, name: str, spec: Hvac) -> None:
+    """Zones of one `count` that are in the same state are planned as one."""
+    problem, group = model.problem, model.site.group_of[name]
+    if (expected_kw := problem.inputs.get(f"{name}.power_kw")) is not None:
+        model.bus(name).demand(expected_kw)
+        model.bus(name).relieve(model.energy_breach("claim_kwh", expected_kw, ""), 1.0)
+        return
+    if f"{name}.mode" in model.setpoints:
+        return
+    alike = [
+        member
+        for member in model.site.scenario.members(group)
+        if _start_c(model, member) == _start_c(model, name)
+        and f"{member}.power_kw" not in problem.inputs
+    ]
+    heat, cool = _add_unit(model, name, spec, len(alike))
+    air = _add_temperatures(model, name, spec, [(1.0, heat), (-1.0, cool)])
+    low_c, high_c = _add_comfort(model, group if len(alike) > 1 else name, spec, air, len(alike))
+    model.powers.append([(1.0, heat), (-1.0, cool)])
+
+    def heats(x: Floats) -> Floats:
+        """At rest it guards the nearer edge of the band, in case the forecast is wrong."""
+        guards = (x[air] < (low_c + high_c) / 2) | (not spec.cooling) if spec.heating else False
+        return np.where(x[heat] + x[cool] > NOTHING, x[heat] > x[cool], guards)
+
+    def setpoint_c(x: Floats) -> Floats:
+        edges_c = np.minimum(x[air], low_c) - GUARD_K, np.maximum(x[air], high_c) + GUARD_K
+        wanted_c = np.where(x[heat] + x[cool] > NOTHING, x[air], np.where(heats(x), *edges_c))
+        return wanted_c.clip(min(5.0, spec.comfort_c[0]), max(35.0, spec.comfort_c[1]))
+
+    for member in alike:
+        model.setpoints[f"{member}.mode"] = lambda x: np.where(heats(x), HEAT, COOL)
+        model.setpoints[f"{member}.setpoint_c"] = setpoint_c
+
+
+def _start_c(model: Model, name: str) -> tuple[float, float]:
+    start = model.problem.start
+    return start[f"{name}.temperature_c"], start[f"{name}.mass_temperature_c"]
+
+
+def _add_unit(model: Model, name: str, spec: Hvac, count: int) -> tuple[Indices, Indices]:
+    """The heat that it puts into the zone, and the heat that it takes out."""
+    bus, moved = model.bus(name), []
+    for service, latent_kw in ((spec.heating, 0.0), (spec.cooling, spec.latent_kw)):
+        most_kw = max(spec.rated_kw * service.cop - latent_kw, 0.0) if service else 0.0
+        moved.append(sensible := model.variable(most_kw))
+        if not (service and most_kw):
+            continue
+        model.avoid(sensible, count / service.cop)
+        if spec.deadband_k:  # it dries the air only for as long as it runs
+            bus.feed(sensible, -count * spec.rated_kw / most_kw)
+            continue
+        bus.feed(sensible, -count / service.cop)
+        if latent_kw:
+            _, on = model.switch()
+            model.at_most(0.0, (1.0, sensible), (-most_kw, on))
+            model.at_most(0.0, (-1.0, sensible), (min(TRICKLE_KW, most_kw), on))
+            bus.feed(on, -count * latent_kw / service.cop)
+    if spec.heating and spec.cooling:
+        model.one_way(*moved)
+    return moved[0], moved[1]
+
+
+def _add_temperatures(model: Model, name: str, spec: Hvac, unit: list[Term]) -> Indices:
+    """The air's temperature at each period's end, and behind it the mass's."""
+    zone, inputs = ZoneModel(name, model.site), model.problem.inputs
+    weather = model.site.group_of[zone.weather]
+    sun = inputs[f"{weather}.irradiance_w_m2"] if spec.solar_gain_m2 else np.zeros(model.count)
+    drive_kw = zone.drive_kw(inputs[f"{weather}.temperature_c"], sun)
+    keep, k_per_kw = zone.responses(model.periods.hours)
+    nodes = [model.variable(inf, -inf) for _ in range(2 if spec.mass else 1)]
+    from_start_c = (keep[0] * _start_c(model, name)).sum(axis=1)
+    for row, node in enumerate(nodes):
+        earlier = [(-keep[:, row, column], model.before(n)) for column, n in enumerate(nodes)]
+        moved = [(-sign * k_per_kw[:, row], columns) for sign, columns in unit]
+        free_c = k_per_kw[:, row] * drive_kw + model.at_start(from_start_c[row])
+        model.equal(free_c, (1.0, node), *earlier, *moved)
+    return nodes[0]
+
+
+def _add_comfort(
+    model: Model, label: str, spec: Hvac, air: Indices, count: int
+) -> tuple[float, float]:
+    """Keeps the air in the band, with room for an on/off unit's swing. Returns the edges."""
+    (low_c, high_c), periods = spec.comfort_c, model.periods
+    inset_k = min(spec.deadband_k, high_c - low_c) / 2
+    weights = count * periods.hours * periods.chance
+    weights[periods.last] /= 2  # the plant counts discomfort by trapezoids
+    cold, warm = model.variable(), model.variable()
+    edges_c = low_c + inset_k, high_c - inset_k
+    model.program.rows(model.count, *edges_c, (1.0, air), (1.0, cold), (-1.0, warm))
+    for outside, side in ((cold, f"below {low_c:g}"), (warm, f"above {high_c:g}")):
+        message = f"{label} cannot be kept in its comfort band: {{}} kelvin-hours {side} °C."
+        model.breach("discomfort_kh", outside, weights, message)
+    return edges_c

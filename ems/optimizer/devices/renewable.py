@@ -1,0 +1,30 @@
+"""PV arrays and wind turbines."""
+
+from math import inf, nan
+
+import numpy as np
+
+from configs.devices.renewable import Renewable
+from configs.site import Floats
+from ems.optimizer.model import Model
+from ems.optimizer.rules import NOTHING
+
+
+def add_renewable(model: Model, name: str, spec: Renewable) -> None:
+    point, claimed = f"{name}.limit_kw", model.problem.claimed
+    available_kw = model.problem.input(name, "available_kw").clip(0.0, claimed.get(point, inf))
+    curtailed, bus = model.variable(available_kw), model.bus(name)
+    bus.demand(-available_kw)
+    bus.feed(curtailed, -1.0)
+    model.avoid(curtailed, 0.25)
+    model.postpone(curtailed)
+    if point in claimed:
+        model.flows["dumped"].append(curtailed)
+        return
+
+    def limit_kw(x: Floats) -> Floats:
+        """None where the grid takes no more, for the plant then curtails by itself."""
+        wanted = (x[curtailed] > NOTHING) & (model.export_room_kw(x) > NOTHING)
+        return np.where(wanted, (available_kw - x[curtailed]).clip(0.0, spec.rated_kw), nan)
+
+    model.setpoints[point] = limit_kw

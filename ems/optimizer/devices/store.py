@@ -1,0 +1,92 @@
+"""Batteries and heat stores."""
+
+from math import inf, log1p, nan
+
+import numpy as np
+
+from configs.devices.grid import Grid
+from configs.devices.store import Battery, HeatStore, Store
+from configs.site import Floats, Site
+from ems.optimizer.model import Bus, Model
+from ems.optimizer.problem import Indices
+
+
+def add_battery(model: Model, name: str, spec: Battery) -> None:
+    charge, discharge = _add_store(model, name, spec, model.bus(name))
+    model.flows["charge"].append(charge)
+    model.flows["discharge"].append(discharge)
+    point = f"{name}.setpoint_kw"
+    if name == _island_balancer(model.site) and point in model.setpoints:
+        model.setpoints[point] = lambda x: np.full(model.count, nan)
+
+
+def add_heat_store(model: Model, name: str, spec: HeatStore) -> None:
+    _add_store(model, name, spec, model.buses["heat"])
+
+
+def _island_balancer(site: Site) -> str | None:
+    """On an island the largest battery gets no set point, so that it takes up every error."""
+    batteries = site.devices(Battery)
+    return None if site.devices(Grid) else max(batteries, key=lambda n: batteries[n].capacity_kwh)
+
+
+def _add_store(model: Model, name: str, spec: Store, bus: Bus) -> tuple[Indices, Indices]:
+    hours, soc = model.periods.hours, model.problem.start[f"{name}.soc"]
+    rate = log1p(-spec.self_discharge_per_hour)
+    kept, counted_h = np.exp(rate * hours), np.expm1(rate * hours) / rate if rate else hours
+    start_kwh, empty_kwh, full_kwh = (
+        share * spec.capacity_kwh for share in (soc, spec.min_soc, spec.max_soc)
+    )
+    # Left alone it may lie outside its limits, but it is never driven further out.
+    left_alone = np.exp(rate * (model.periods.begin_h + hours))
+    lowest_kwh = min(start_kwh, empty_kwh) * left_alone
+    highest_kwh = np.maximum(start_kwh * left_alone, full_kwh)
+    stored = model.variable(highest_kwh, lowest_kwh)
+    gain_h, loss_h = counted_h * spec.charge_efficiency, counted_h / spec.discharge_efficiency
+    charge = model.variable(np.minimum(spec.charge_kw, full_kwh / gain_h))
+    discharge = model.variable(np.minimum(spec.discharge_kw, max(start_kwh, full_kwh) / loss_h))
+    flows = (-gain_h, charge), (loss_h, discharge)
+    model.equal(
+        model.at_start(kept * start_kwh), (1.0, stored), (-kept, model.before(stored)), *flows
+    )
+    if (lowest_kwh < empty_kwh).any():
+        below = model.variable(empty_kwh - lowest_kwh)
+        model.at_most(-empty_kwh, (-1.0, stored), (-1.0, below))
+        model.one_way(below, discharge)
+    if start_kwh > full_kwh:
+        above = model.variable(highest_kwh - full_kwh)
+        model.at_most(full_kwh, (1.0, stored), (-1.0, above))
+        model.one_way(charge, above)
+    if spec.charge_efficiency * spec.discharge_efficiency < 1.0:
+        model.one_way(charge, discharge)
+    _warn_of_start(model, name, spec)
+    require_final(model, name, stored, spec.capacity_kwh)
+    bus.feed(discharge)
+    bus.feed(charge, -1.0)
+    model.pay(discharge, spec.wear_cost_per_kwh)
+    model.avoid(discharge)
+
+    def setpoint_kw(x: Floats) -> Floats:
+        return np.clip(x[discharge] - x[charge], -spec.charge_kw, spec.discharge_kw)
+
+    model.command(f"{name}.setpoint_kw", [(1.0, discharge), (-1.0, charge)], setpoint_kw)
+    return charge, discharge
+
+
+def _warn_of_start(model: Model, name: str, spec: Store) -> None:
+    soc = model.problem.start[f"{name}.soc"]
+    if model.periods.first[0] == 0 and not spec.min_soc - 1e-6 <= soc <= spec.max_soc + 1e-6:
+        limit = f"below min_soc ({spec.min_soc:g})"
+        limit = limit if soc < spec.min_soc else f"above max_soc ({spec.max_soc:g})"
+        model.warnings.append(f"{name} starts at a state of charge of {soc:.3g}, {limit}.")
+
+
+def require_final(model: Model, name: str, stored: Indices, capacity_kwh: float) -> None:
+    last, soc = model.periods.last, model.problem.final_soc[name]
+    if f"{name}.setpoint_kw" not in model.problem.claimed:
+        short = model.program.columns(len(last))
+        model.program.rows(len(last), soc * capacity_kwh, inf, (1.0, stored[last]), (1.0, short))
+        message = (
+            f"{name} cannot reach its final charge (final_soc {soc:g}): it ends {{}} kWh short."
+        )
+        model.breach("final_kwh", short, model.periods.chance[last], message)

@@ -1,0 +1,48 @@
+"""The exact solver: every device adds its part to one model, and HiGHS solves it."""
+
+import numpy as np
+
+from configs.devices.base import DeviceSpec
+from configs.errors import InputError
+from configs.site import Floats
+from ems.optimizer.devices import PARTS
+from ems.optimizer.model import Model
+from ems.optimizer.problem import Problem, Schedule
+from ems.optimizer.solver import Solver
+
+MOST_COLUMNS = 3_000_000  # about 3 GB in the solver
+NEGLIGIBLE = 1e-4  # kWh, or kelvin-hours
+
+
+def solve_exactly(problem: Problem) -> Schedule:
+    model = build_model(problem)
+    if not model.program.width:
+        return Schedule({}, 0.0, "optimal", gap=0.0)
+    x, gap = Solver(model).solve()
+    setpoints = {point: read(x) for point, read in model.setpoints.items()}
+    warnings = (*model.warnings, *_breaches(model, x))
+    return Schedule(setpoints, model.cost(x), "feasible" if gap else "optimal", warnings, gap)
+
+
+def build_model(problem: Problem) -> Model:
+    model, devices = Model(problem), problem.site.devices(DeviceSpec)
+    for kind, add in PARTS.items():
+        for name, spec in devices.items():
+            if spec.type == kind:
+                add(model, name, spec)
+                if model.program.width > MOST_COLUMNS:
+                    raise InputError(
+                        f"A plan of {model.count:,} steps for this site is over the limit of "
+                        f"{MOST_COLUMNS:,} variables. Take a longer step or a shorter duration."
+                    )
+    model.grant_allowances()
+    return model
+
+
+def _breaches(model: Model, x: Floats) -> list[str]:
+    amounts = [(b.message, float((b.weights * x[b.columns]).sum())) for b in model.breaches]
+    return [
+        message.format(np.format_float_positional(amount, 3, fractional=False, trim="-"))
+        for message, amount in amounts
+        if message and amount > NEGLIGIBLE
+    ]

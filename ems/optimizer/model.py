@@ -1,0 +1,169 @@
+"""What a device's part of the model is written with: variables, rows, buses, prices and rules."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from configs.devices.link import Link
+from configs.site import Floats
+from ems.optimizer.prices import dearest_kwh
+from ems.optimizer.problem import Indices, Problem
+from ems.optimizer.program import NO_COLUMN, Program, Term, Values
+from ems.optimizer.rules import NotAll, Rule, Switch
+
+# The objective counts in dearest kWh. What a plan gives up, if it must, goes in this order:
+PENALTIES = {
+    "final_kwh": 1e2,
+    "claim_kwh": 1e3,
+    "discomfort_kh": 3e3,
+    "unserved_heat_kwh": 3e4,
+    "unserved_kwh": 1e5,
+}
+NUDGE = 1e-6  # breaks ties, and is too small to outweigh a real difference in price
+SCALE = 1e3  # of the objective, which lifts a nudge well above the solver's tolerance
+
+
+@dataclass(frozen=True)
+class Breach:
+    """Something that the plan may have to give up."""
+
+    kind: str  # one of PENALTIES
+    columns: Indices
+    weights: Floats  # turn the columns into the kind's unit
+    message: str  # with a place for the amount
+
+
+class Bus:
+    """Flows that add up to nothing in each period. Positive feeds the bus."""
+
+    def __init__(self, program: Program, count: int) -> None:
+        self._program = program
+        self._rows = program.rows(count, 0.0, 0.0)
+        self.most_fed_kw, self.most_drawn_kw = np.zeros(count), np.zeros(count)  # so far, net
+
+    def feed(self, columns: Indices, factor: Values = 1.0) -> None:
+        self._program.extend(self._rows, (factor, columns))
+        most_kw = self.most_fed_kw if np.max(factor) > 0 else self.most_drawn_kw
+        most_kw += abs(factor) * self._program.upper[columns]
+
+    def demand(self, power_kw: Floats) -> None:
+        self._program.row_lower[self._rows] += power_kw
+        self._program.row_upper[self._rows] += power_kw
+        self.most_drawn_kw += power_kw
+        self.most_fed_kw -= power_kw
+
+    def relieve(self, columns: Indices, factor: float) -> None:
+        """A last resort, such as shedding or dumping, which never adds to another flow."""
+        self._program.extend(self._rows, (factor, columns))
+
+
+class Model:
+    """A problem's program as it is being built. Variables and rows come one for each period."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.site, self.periods = problem, problem.site, problem.periods
+        self.program = Program()
+        self.count = len(self.periods)
+        self.rules: list[Rule] = []
+        self.breaches: list[Breach] = []
+        self.warnings: list[str] = []
+        self.setpoints: dict[str, Callable[[Floats], Floats]] = {}  # each from the answer
+        self.powers: list[list[Term]] = []  # those that a calm plan holds steady
+        self.flows = defaultdict[str, list[Indices]](list)  # by role, for other devices' rules
+        self.buses = defaultdict[str, Bus](lambda: Bus(self.program, self.count))
+        self.export_room_kw: Callable[[Floats], Values] = lambda x: 0.0  # the grid sets it
+        self.per_money = SCALE / dearest_kwh(problem)
+        self._bills: list[Term] = []
+        self._weight_h = self.periods.hours * self.periods.chance
+        links = self.site.devices(Link)
+        self._behind = {name: link for link in links for name in self.site.behind(links[link])}
+
+    def bus(self, device: str) -> Bus:
+        """The electric bus that a device is on: the building's, or the one behind its link."""
+        return self.buses[self._behind.get(device, "electricity")]
+
+    def variable(self, upper: Values = inf, lower: Values = 0.0) -> Indices:
+        return self.program.columns(self.count, lower, upper)
+
+    def switch(self) -> tuple[Indices, Indices]:
+        """Variables `off` and `on`, of which one is 1 and the other 0."""
+        off, on = self.variable(1.0), self.variable(1.0)
+        self.equal(1.0, (1.0, off), (1.0, on))
+        self.rules.append(Switch(off, on))
+        return off, on
+
+    def before(self, columns: Indices) -> Indices:
+        """The same variable one period earlier. In the first period `at_start` stands in."""
+        previous = self.periods.previous
+        return np.where(previous < 0, NO_COLUMN, columns[previous])
+
+    def at_start(self, value: Values) -> Floats:
+        return np.where(self.periods.previous < 0, value, 0.0)
+
+    def equal(self, value: Values, *terms: Term) -> Indices:
+        return self.program.rows(self.count, value, value, *terms)
+
+    def at_most(self, value: Values, *terms: Term) -> Indices:
+        return self.program.rows(self.count, -inf, value, *terms)
+
+    def not_all(self, *columns: Indices) -> None:
+        """In each period at least one of these bounded variables is zero."""
+        self.rules.append(NotAll(*columns))
+
+    def one_way(self, first: Indices, second: Indices) -> None:
+        """Two flows that exclude each other. At best they could share a period between them."""
+        self.not_all(first, second)
+        most = [self.program.upper[columns] for columns in (first, second)]
+        both = np.flatnonzero(np.minimum(*most) > 1e-4)
+        shares = (1.0, first[both]), (most[0][both] / most[1][both], second[both])
+        self.program.rows(len(both), -inf, most[0][both], *shares)
+
+    def pay(self, columns: Indices, price_per_h: Values) -> None:
+        self._bills.append((price_per_h * self._weight_h, columns))
+        self.program.cost[columns] += self.per_money * self._bills[-1][0]
+
+    def cost(self, x: Floats) -> float:
+        return sum(float((prices * x[columns]).sum()) for prices, columns in self._bills)
+
+    def avoid(self, columns: Indices, dislike: float = 1.0) -> None:
+        """Among equally cheap plans, prefer less of this."""
+        self.program.cost[columns] += SCALE * NUDGE * dislike * self._weight_h
+
+    def postpone(self, columns: Indices) -> None:
+        """If the future is uncertain, leave this for later, when it may not be needed."""
+        if self.site.scenario.ems.forecast != "perfect" and not self.problem.effort.smooth:
+            self.program.cost[columns[0]] += SCALE * NUDGE * 50 * self._weight_h[0]
+
+    def breach(self, kind: str, columns: Indices, weights: Floats, message: str) -> None:
+        """Punish these columns, early ones a little more, and warn if the plan needs them."""
+        self.breaches.append(Breach(kind, columns, weights, message))
+        if kind not in self.problem.allowance:
+            sooner = (
+                1.0 + 0.01 / (1.0 + self.periods.begin_h / 24) if len(columns) == self.count else 1
+            )
+            self.program.cost[columns] += SCALE * PENALTIES[kind] * weights * sooner
+
+    def energy_breach(self, kind: str, most_kw: Values, message: str) -> Indices:
+        columns = self.variable(most_kw)
+        self.breach(kind, columns, self._weight_h, message)
+        return columns
+
+    def command(self, point: str, power: list[Term], read: Callable[[Floats], Floats]) -> None:
+        """Set `point` from the answer, or else keep `power` to what another controller set."""
+        if point not in self.problem.claimed:
+            self.setpoints[point] = read
+            self.powers.append(power)
+            return
+        over, under = (self.energy_breach("claim_kwh", inf, "") for _ in range(2))
+        self.equal(self.problem.claimed[point], *power, (-1.0, over), (1.0, under))
+
+    def grant_allowances(self) -> None:
+        """Of each kind that has an allowance, only the excess is punished."""
+        for kind, amount in self.problem.allowance.items():
+            excess = self.program.columns(1)
+            self.program.cost[excess] = SCALE * PENALTIES[kind]
+            terms = [(b.weights[None], b.columns[None]) for b in self.breaches if b.kind == kind]
+            self.program.rows(1, -inf, amount, (-1.0, excess), *terms)

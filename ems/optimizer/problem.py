@@ -1,0 +1,163 @@
+"""What any solver is given, and what it gives back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from configs.devices.genset import Genset
+from configs.devices.grid import Grid
+from configs.devices.hvac import Hvac
+from configs.devices.hydrogen import HydrogenTank
+from configs.devices.store import Battery, Store
+from configs.site import Floats, Site
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The stretches of time that a plan has one decision for, each a whole number of steps.
+
+    They form a chain, or a fan of chains, one for each possible future, out of a shared present.
+    """
+
+    first: Indices  # the step at which each begins
+    steps: Indices
+    step_h: float
+    previous: Indices  # the period before; -1 at the start
+    chance: Floats  # that the period comes about
+
+    @classmethod
+    def fan(cls, edges: Indices, step_h: float, chances: Sequence[float] = (1.0,)) -> Self:
+        """The periods between `edges`: the first one, and then the rest for each future."""
+        rest = len(edges) - 2
+        position = np.concatenate([[0], np.tile(np.arange(1, rest + 1), len(chances))])
+        previous = np.where(position == 1, 0, np.arange(len(position)) - 1)
+        chance = np.concatenate([[1.0], np.repeat(chances, rest)])
+        return cls(edges[position], np.diff(edges)[position], step_h, previous, chance)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return self.steps * self.step_h
+
+    @cached_property
+    def begin_h(self) -> Floats:
+        """From the plan's start."""
+        begin_h: Floats = (self.first - self.first[0]) * self.step_h
+        return begin_h
+
+    @cached_property
+    def last(self) -> Indices:
+        """The periods with which the plan ends."""
+        return np.flatnonzero(self.first == self.first[-1])
+
+    def means(self, futures: Floats) -> Floats:
+        """Each period's mean, from one row of steps for each future."""
+        count = self.last[0] + 1
+        sums = np.add.reduceat(futures, self.first[:count] - self.first[0], axis=1)
+        rest = np.broadcast_to(sums[: len(self.last), 1:], (len(self.last), count - 1))
+        return np.concatenate([sums[:1, 0], rest.ravel()]) / self.steps
+
+    def within(self, hours: float) -> Iterator[tuple[Indices, Indices]]:
+        """Pairs each period with itself, and with those that began less than `hours` before it."""
+        later = earlier = np.arange(len(self))
+        while len(later):
+            yield later, earlier
+            earlier = self.previous[earlier]
+            near = (earlier >= 0) & (self.begin_h[later] - self.begin_h[earlier] < hours - 1e-9)
+            later, earlier = later[near], earlier[near]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try."""
+
+    gap: float = 1e-6  # stop this near the least possible cost, as a share of it
+    nodes: int = 2000  # of branch and bound
+    seconds: float = inf  # only in real time, for a run in lockstep must repeat exactly
+    firm_h: float = inf  # later periods only look ahead, so their whole numbers may be fractions
+    smooth: bool = True  # whether to even out the powers, where that costs nothing
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A site, where it stands, and what lies ahead of it."""
+
+    site: Site
+    periods: Periods
+    inputs: Mapping[str, Floats]
+    """Keyed as the site's, with a value for each period. A zone that another controller runs
+    has its expected `<name>.power_kw` here too."""
+    start: Mapping[str, float]
+    """Keyed as `initial_state` is."""
+    final_soc: Mapping[str, float]
+    """The least to leave in each battery, heat store and tank."""
+    claimed: Mapping[str, float] = field(default_factory=dict)
+    """The set points that other controllers hold."""
+    allowance: Mapping[str, float] = field(default_factory=dict)
+    """How much `unserved_kwh`, `unserved_heat_kwh` and `discomfort_kh` go unpunished."""
+    effort: Effort = Effort()
+
+    @classmethod
+    def whole_run(cls, site: Site) -> Self:
+        """From the first step to the last, with perfect foresight."""
+        timeline = site.timeline
+        periods = Periods.fan(np.arange(timeline.steps + 1), timeline.step_h)
+        inputs = {key: values[timeline.run] for key, values in site.inputs.items()}
+        return cls(site, periods, inputs, initial_state(site), final_charges(site))
+
+    def input(self, device: str, setting: str) -> Floats:
+        return self.inputs[self.site.input_key(device, setting)]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A solver's answer."""
+
+    setpoints: Mapping[str, Floats]
+    """By point name, with a value for each period. NaN leaves a device to its default."""
+    cost: float
+    status: Literal["optimal", "feasible"]
+    """`optimal` only if it is proven that no plan is cheaper."""
+    warnings: tuple[str, ...] = ()
+    gap: float | None = None
+    """How much cheaper a plan could be at most, if that is known."""
+
+
+class SolverFailed(Exception):
+    """The solver has no plan at all. Its message says why."""
+
+
+def initial_state(site: Site) -> dict[str, float]:
+    """All that a plan must know of the past, as it is before the first step."""
+    state = {f"{name}.soc": spec.initial_soc for name, spec in _stores(site).items()}
+    for name, zone in site.devices(Hvac).items():
+        state[f"{name}.temperature_c"], state[f"{name}.mass_temperature_c"] = zone.start_c
+    for name, genset in site.devices(Genset).items():
+        state[f"{name}.power_kw"] = genset.initial_kw
+        state[f"{name}.switched_h"] = inf  # since it last started or stopped
+        state[f"{name}.warmed_h"] = 0.0  # of its start delay
+    return state | {f"{name}.peak_kw": 0.0 for name in site.devices(Grid)}
+
+
+def final_charges(site: Site) -> dict[str, float]:
+    """Each store ends as full as it began, unless `ems.final_soc` says otherwise of batteries."""
+    charges = {
+        name: min(spec.initial_soc, spec.max_soc if isinstance(spec, Store) else 1.0)
+        for name, spec in _stores(site).items()
+    }
+    if (final_soc := site.scenario.ems.final_soc) is not None:
+        charges |= dict.fromkeys(site.devices(Battery), final_soc)
+    return charges
+
+
+def _stores(site: Site) -> dict[str, Store | HydrogenTank]:
+    return {**site.devices(Store), **site.devices(HydrogenTank)}

@@ -1,0 +1,96 @@
+"""A linear program that is built from whole arrays, and handed to HiGHS in one call."""
+
+from math import inf
+
+import highspy
+import numpy as np
+
+from configs.site import Floats
+from ems.optimizer.problem import Indices
+
+Values = float | Floats
+Term = tuple[Values, Indices]  # coefficients, and the columns that they multiply
+NO_COLUMN = -1  # a term with it is left out of its row
+
+
+class Program:
+    """Minimises `cost` @ x, with each column and each row between its bounds."""
+
+    def __init__(self) -> None:
+        self.lower, self.upper, self.cost = np.empty(0), np.empty(0), np.empty(0)
+        self.row_lower, self.row_upper = np.empty(0), np.empty(0)
+        self.whole: list[Indices] = []  # the columns that are integers
+        self.width = self.height = 0  # the arrays above have room for more
+        self._entries: list[tuple[Indices, Indices, Values]] = []
+
+    def columns(self, count: int, lower: Values = 0.0, upper: Values = inf) -> Indices:
+        added = np.arange(self.width, self.width + count)
+        self.width += count
+        self.lower, self.upper, self.cost = _grown(self.width, self.lower, self.upper, self.cost)
+        self.lower[added], self.upper[added] = lower, upper
+        return added
+
+    def binaries(self, count: int) -> Indices:
+        self.whole.append(self.columns(count, upper=1.0))
+        return self.whole[-1]
+
+    def rows(self, count: int, lower: Values, upper: Values, *terms: Term) -> Indices:
+        added = np.arange(self.height, self.height + count)
+        self.height += count
+        self.row_lower, self.row_upper = _grown(self.height, self.row_lower, self.row_upper)
+        self.row_lower[added], self.row_upper[added] = lower, upper
+        self.extend(added, *terms)
+        return added
+
+    def extend(self, rows: Indices, *terms: Term) -> None:
+        """Add terms to rows. A table of columns has one line for each row.
+
+        Coefficients are not copied: if they are changed, so is the next `load`.
+        """
+        for coefficients, columns in terms:
+            self._entries.append(
+                (rows[:, None] if columns.ndim > 1 else rows, columns, coefficients)
+            )
+
+    def copy(self) -> "Program":
+        twin = Program()
+        vars(twin).update({k: v if isinstance(v, int) else v.copy() for k, v in vars(self).items()})
+        return twin
+
+    def load(self) -> highspy.Highs:
+        """A solver that holds this program. It has one thread, so that its answers repeat."""
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        width, height = self.width, self.height
+        starts, rows, values = self._by_column()
+        whole = np.zeros(width, np.int32)
+        for columns in self.whole:
+            whole[columns] = 1
+        highs.passModel(
+            *(width, height, len(values), highspy.MatrixFormat.kColwise, 1, 0.0),
+            *(self.cost[:width], self.lower[:width], self.upper[:width]),
+            *(self.row_lower[:height], self.row_upper[:height], starts, rows, values, whole),
+        )
+        return highs
+
+    def _by_column(self) -> tuple[Indices, Indices, Floats]:
+        """The matrix in compressed columns. Terms on the same place add up."""
+        places = [columns * self.height + rows for rows, columns, _ in self._entries]
+        values = np.empty(sum(place.size for place in places))
+        at = 0
+        for place, (_, _, coefficients) in zip(places, self._entries, strict=True):
+            values[at : at + place.size].reshape(place.shape)[...] = coefficients
+            at += place.size
+        unique, index = np.unique(np.concatenate(places, axis=None), return_inverse=True)
+        values = np.bincount(index, values)
+        kept = (unique >= 0) & (values != 0.0)
+        columns, rows = np.divmod(unique[kept], self.height)
+        return np.searchsorted(columns, np.arange(self.width)), rows, values[kept]
+
+
+def _grown(size: int, *arrays: Floats) -> list[Floats]:
+    """With room for `size`. They grow by doubling, so that building takes linear time."""
+    if size <= len(arrays[0]):
+        return list(arrays)
+    return [np.concatenate([array, np.zeros(2 * size - len(array))]) for array in arrays]

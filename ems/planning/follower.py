@@ -1,0 +1,81 @@
+"""Bends a plan's battery set points to what the meter shows."""
+
+from math import inf, isfinite, isnan, nan
+
+from configs.devices.genset import Genset
+from configs.devices.grid import Grid
+from configs.devices.hydrogen import Electrolyzer
+from configs.devices.link import Link
+from configs.devices.load import Load
+from configs.devices.store import Battery
+from configs.site import Site
+from ems.demand import NetDemand
+from protocols.catalogue import Setpoints
+from protocols.state import State
+
+NOTICEABLE_KW = 1e-4
+
+
+class Follower:
+    def __init__(self, site: Site) -> None:
+        self._demand_kw = NetDemand(site)
+        self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
+        self._gensets, self._loads = list(site.devices(Genset)), list(site.devices(Load))
+        self._electrolyzers = list(site.devices(Electrolyzer))
+        self._grid, grid = next(iter(site.devices(Grid).items()), (None, Grid()))
+        self._limit_kw = inf if grid.import_limit_kw is None else grid.import_limit_kw
+        settings, lossy = site.scenario.ems, bool(site.devices(Link))  # losses are not seen here
+        self._may_buy = settings.charge_from_grid or lossy
+        self._may_sell = settings.export_from_battery or lossy
+        self._outage = False
+
+    def missing_kw(self, state: State, setpoints: Setpoints) -> float:
+        """What is left for the batteries and the grid under these set points."""
+        setpoints = {point: value for point, value in setpoints.items() if not isnan(value)}
+        missing_kw = self._demand_kw(state, setpoints)
+        for name in self._gensets:
+            failed = state[f"{name}.setpoint_kw"] > 0.0 and state[f"{name}.power_kw"] == 0.0
+            missing_kw -= 0.0 if failed else setpoints.get(f"{name}.setpoint_kw", 0.0)
+        missing_kw += sum(setpoints.get(f"{n}.setpoint_kw", 0.0) for n in self._electrolyzers)
+        return missing_kw - sum(setpoints.get(f"{n}.interrupt_kw", 0.0) for n in self._loads)
+
+    def follow(
+        self, state: State, planned: Setpoints, later: Setpoints, planned_kw: float = nan
+    ) -> Setpoints:
+        """The batteries take up what is missing beyond `planned_kw`, if that is given.
+
+        In any case they keep the import within its limit and the scenario's switches, and in
+        an outage they are left to balance the bus.
+        """
+        own = [point for point in self._batteries if not isnan(planned.get(point, nan))]
+        if not own or self._grid is None:
+            return planned
+        if self._in_outage(state):
+            limits = [point for point in planned if point.endswith(".limit_kw")]
+            return {**planned, **dict.fromkeys(own + limits, nan)}
+        missing_kw = self.missing_kw(state, {**planned, **later})
+        if not isfinite(missing_kw):
+            return planned
+        more_kw = missing_kw - planned_kw if isfinite(planned_kw) else 0.0
+        missing_kw -= sum(later.get(point, 0.0) for point in self._batteries)
+        given_kw = sum(planned[point] for point in own)
+        least_kw = max(missing_kw - self._limit_kw, -inf if self._may_buy else min(missing_kw, 0.0))
+        most_kw = inf if self._may_sell else max(missing_kw, 0.0)
+        more_kw = min(max(given_kw + more_kw, least_kw), most_kw) - given_kw
+        if abs(more_kw) < NOTICEABLE_KW:
+            return planned
+        setpoints = dict(planned)
+        for point in own:
+            spec, soc = self._batteries[point], state[point.replace(".setpoint_kw", ".soc")]
+            low_kw = min(planned[point], 0.0) if soc >= spec.max_soc - 1e-6 else -spec.charge_kw
+            high_kw = max(planned[point], 0.0) if soc <= spec.min_soc + 1e-6 else spec.discharge_kw
+            setpoints[point] = min(max(planned[point] + more_kw, low_kw), high_kw)
+            more_kw -= setpoints[point] - planned[point]
+        return setpoints
+
+    def _in_outage(self, state: State) -> bool:
+        """From when load goes unserved with nothing imported, until the meter turns again."""
+        unserved = any(state[f"{name}.unserved_kw"] > NOTICEABLE_KW for name in self._loads)
+        still = state[f"{self._grid}.power_kw"] == 0.0 and self._limit_kw > 0.0
+        self._outage = still and (unserved or self._outage)
+        return self._outage

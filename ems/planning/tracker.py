@@ -1,0 +1,78 @@
+"""Follows a site's state through its readings, for a plan to start from."""
+
+from math import isfinite
+
+from configs.devices.genset import Genset
+from configs.devices.grid import Grid
+from configs.devices.hvac import Hvac
+from configs.devices.hydrogen import HydrogenTank
+from configs.devices.store import Store
+from configs.site import Site
+from ems.optimizer.problem import initial_state
+from protocols.state import State
+
+WIRE_ROUNDING = 1e-6  # of a float32 state of charge
+SANE_C = 100.0
+
+
+class Tracker:
+    """`state` is keyed as `initial_state` is. A reading that cannot be true changes nothing."""
+
+    def __init__(self, site: Site) -> None:
+        self.state = initial_state(site)
+        self._timeline = site.timeline
+        self._stores, self._tanks = site.devices(Store), site.devices(HydrogenTank)
+        self._zones, self._gensets = site.devices(Hvac), site.devices(Genset)
+        self._meters = [name for name, grid in site.devices(Grid).items() if grid.peak_price_per_kw]
+        self._step: int | None = None
+        self._import_kwh = 0.0
+
+    def observe(self, step: int, state: State) -> None:
+        """Once a step."""
+        hours = 0.0 if self._step is None else (step - self._step) * self._timeline.step_h
+        for name, store in self._stores.items():
+            self._observe_charge(name, state[f"{name}.soc"], store.min_soc, store.max_soc)
+        for name, tank in self._tanks.items():
+            if tank.capacity_kg:
+                self._observe_charge(
+                    name, state[f"{name}.mass_kg"] / tank.capacity_kg, tank.min_soc
+                )
+        for name, zone in self._zones.items():
+            air, mass = f"{name}.temperature_c", f"{name}.mass_temperature_c"
+            for key, point in ((air, air), (mass, mass if zone.mass else air)):
+                if abs(state[point]) <= SANE_C:
+                    self.state[key] = state[point]
+        for name, genset in self._gensets.items() if state.step else ():
+            self._observe_genset(name, genset, state, hours)
+        for name in self._meters:
+            self._observe_peak(name, step, state[f"{name}.import_kwh"], hours)
+        self._step = step
+
+    def _observe_charge(self, name: str, soc: float, *limits: float) -> None:
+        if isfinite(soc):
+            near = [limit for limit in limits if abs(soc - limit) < WIRE_ROUNDING]
+            self.state[f"{name}.soc"] = min(max(near[0] if near else soc, 0.0), 1.0)
+
+    def _observe_genset(self, name: str, spec: Genset, state: State, hours: float) -> None:
+        """The reading looks ahead: it is what the set would do now under its old set point."""
+        known, ordered_kw = self.state, state[f"{name}.setpoint_kw"]
+        read_kw = state[f"{name}.power_kw"] + state[f"{name}.dumped_kw"]
+        was_on = known[f"{name}.power_kw"] > 0.0
+        if not isfinite(read_kw):
+            read_kw = known[f"{name}.power_kw"]
+        warmed_h = known[f"{name}.warmed_h"] + hours if ordered_kw > 0.0 and not was_on else 0.0
+        delay_h = spec.start_delay / 3600
+        is_on = read_kw > 0.0 and (was_on or not hours or warmed_h > delay_h + 1e-9)
+        if is_on != was_on and hours:
+            known[f"{name}.switched_h"] = warmed_h - delay_h if is_on else hours
+        else:
+            known[f"{name}.switched_h"] += hours
+        known[f"{name}.warmed_h"] = 0.0 if is_on else min(warmed_h, delay_h)
+        known[f"{name}.power_kw"] = min(max(read_kw, spec.least_kw), spec.rated_kw) * is_on
+
+    def _observe_peak(self, name: str, step: int, import_kwh: float, hours: float) -> None:
+        if hours > 0.0 and isfinite(mean_kw := (import_kwh - self._import_kwh) / hours):
+            self.state[f"{name}.peak_kw"] = max(self.state[f"{name}.peak_kw"], mean_kw)
+        self._import_kwh, local_time = import_kwh, self._timeline.local_time
+        if self._step is not None and local_time(step).month != local_time(self._step).month:
+            self.state[f"{name}.peak_kw"] = 0.0
