@@ -67,6 +67,11 @@ class Edge:
             self._state = State(self.catalogue, self.catalogue.round(sim + readings))
         return self._state
 
+    @property
+    def elapsed_s(self) -> float:
+        """Simulated time since the start."""
+        return float(self.simulation.env.now)
+
     def command(
         self,
         setpoints: Mapping[str, object],
@@ -115,7 +120,7 @@ class Edge:
     def inject(self, fault: Fault) -> None:
         """Begin a fault now, whatever its `at` says. A wrong target raises `InputError`."""
         self._reach_now()
-        self._schedule(fault, self.simulation.env.now)
+        self._schedule(fault, self.elapsed_s)
         self._changed_by_hand()
 
     def _schedule(self, fault: Fault, begin_s: float) -> None:
@@ -182,7 +187,7 @@ class Edge:
         self.note("refused", reason, client=client)
 
     def note(self, kind: str, message: str, **details: Any) -> None:
-        time = datetime.fromtimestamp(self.site.timeline.start_s + self.simulation.env.now, UTC)
+        time = datetime.fromtimestamp(self.site.timeline.start_s + self.elapsed_s, UTC)
         event = {"step": self.simulation.step, "time": time.isoformat(), "kind": kind}
         for listener in self.on_event:
             listener(event | {"message": message} | details)
