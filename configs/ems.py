@@ -37,6 +37,8 @@ class Ems(Spec):
     """Whether a plan may discharge a battery while the site exports."""
     final_soc: Fraction | None = None
     """The least charge to leave at the end of the run; by default the initial one."""
+    dispatch: Literal["load-following", "cycle-charging", "heat-aware"] = "load-following"
+    """How `self-consumption` runs generators: for what is missing, to charge too, or if cheaper."""
     surplus: Surplus = Surplus()
     """Settings of the `surplus` controller."""
 

@@ -18,7 +18,7 @@ NOTICEABLE_KW = 1e-4
 
 class Follower:
     def __init__(self, site: Site) -> None:
-        self._demand_kw = NetDemand(site)
+        self._demand = NetDemand(site, dict.fromkeys(site.group_of, 0))
         self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
         self._gensets, self._loads = list(site.devices(Genset)), list(site.devices(Load))
         self._electrolyzers = list(site.devices(Electrolyzer))
@@ -32,12 +32,13 @@ class Follower:
     def missing_kw(self, state: State, setpoints: Setpoints) -> float:
         """What is left for the batteries and the grid under these set points."""
         setpoints = {point: value for point, value in setpoints.items() if not isnan(value)}
-        missing_kw = self._demand_kw(state, setpoints)
+        fed_kw = [0.0]
+        self._demand.feed(fed_kw, state, setpoints)
+        missing_kw = -fed_kw[0]
         for name in self._gensets:
             failed = state[f"{name}.setpoint_kw"] > 0.0 and state[f"{name}.power_kw"] == 0.0
             missing_kw -= 0.0 if failed else setpoints.get(f"{name}.setpoint_kw", 0.0)
-        missing_kw += sum(setpoints.get(f"{n}.setpoint_kw", 0.0) for n in self._electrolyzers)
-        return missing_kw - sum(setpoints.get(f"{n}.interrupt_kw", 0.0) for n in self._loads)
+        return missing_kw + sum(setpoints.get(f"{n}.setpoint_kw", 0.0) for n in self._electrolyzers)
 
     def follow(
         self, state: State, planned: Setpoints, later: Setpoints, planned_kw: float = nan

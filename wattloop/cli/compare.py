@@ -1,0 +1,74 @@
+"""`wattloop compare`."""
+
+import contextlib
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from wattloop.cli import options
+from wattloop.cli.output import number, print_json, print_table, printable, progress, warn
+
+if TYPE_CHECKING:
+    from wattloop.running.bench import Bench
+
+MOST_WARNINGS = 20
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    controllers: Annotated[
+        list[str] | None,
+        Option(
+            "--controller",
+            metavar="NAME",
+            help="A built-in controller, file.py:name or a chain. Repeatable.",
+        ),
+    ] = None,
+    via: options.Via = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run controllers side by side, and score each against the best possible."""
+    from wattloop.comparing import compare_with_progress
+
+    loaded = options.scenario_from(scenario, assignments)
+    with contextlib.ExitStack() as bar, contextlib.redirect_stdout(sys.stderr):
+
+        def watch(bench: "Bench") -> None:
+            bar.close()
+            bar.enter_context(
+                progress(loaded.name, bench.site.timeline.steps, lambda: bench.table.steps)
+            )
+
+        summary = compare_with_progress(
+            loaded, controllers, via or "inprocess", None, out, overwrite, not no_report, watch
+        ).summary
+    for warning in summary["warnings"][:MOST_WARNINGS]:
+        warn(warning)
+    if as_json:
+        print_json(summary)
+        return
+    _print_scores(summary)
+    print(f"\nSaved: {out.absolute()}" if out else "\nAdd --out DIR to keep the runs and a report.")
+
+
+def _print_scores(summary: dict[str, Any]) -> None:
+    print(printable(f"{summary['scenario']}: {summary['optimum']['steps']:,} steps\n"))
+    rows = [
+        [
+            run["controller"],
+            *map(number, (run["kpi"]["cost"], run["charge_adjustment"], run["penalty"])),
+            number(run["regret"]),
+            number(run["saving_share"], "%"),
+        ]
+        for run in summary["runs"]
+    ]
+    rows.append(["optimum", number(summary["optimum"]["cost"]), "", "", "", ""])
+    headers = ("controller", "cost", "+ final charge", "+ penalty", "regret", "% of saving")
+    print_table(headers, rows, "<>>>>>")
+    if any(run["penalty"] for run in summary["runs"]):
+        print("\nA penalty is for discomfort or unserved load that the optimum avoids.")

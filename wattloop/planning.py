@@ -1,0 +1,163 @@
+"""`plan`: the best schedule over a scenario's span, with perfect foresight."""
+
+import importlib
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from configs.errors import InputError, PeerError
+from configs.site import Floats, Site
+from ems.optimizer import check_solver, solve
+from ems.optimizer.problem import Problem, Schedule, SolverFailed
+from protocols.state import State
+from wattloop.running.folder import FORMAT, claim_folder, csv_header, csv_rows, write_summary
+from wattloop.running.result import Run
+from wattloop.running.runner import run_site
+from wattloop.scenarios import ScenarioSource, load
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PLAN_FILE = "plan.csv"
+LOOK_UP_KEYS = ("power_kw", "heat_kw", "soc", "mass_kg", "temperature_c", "import_price")
+FAITHFUL = 5e-4  # a plan's cost in the plant is this near to what it said
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A schedule, and what came of it in the plant."""
+
+    summary: dict[str, Any]
+    """As in `summary.json`: `cost`, `status`, `solve_s`, `warnings` and more."""
+    run: Run = field(repr=False)
+    """The schedule played through the plant, without the scenario's faults."""
+    folder: Path | None = None
+    """The output folder, if one was written."""
+
+    @property
+    def cost(self) -> float:
+        """What the solver says that the schedule costs."""
+        return float(self.summary["cost"])
+
+    @property
+    def kpi(self) -> dict[str, Any]:
+        """The KPIs by name, as measured in the plant."""
+        return self.run.kpi
+
+    @property
+    def steps(self) -> "pd.DataFrame":
+        """Every point and set point in each step, as in `plan.csv`."""
+        return self.run.steps
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """The look-up table: each device's power, heat and state in each step."""
+        return self.steps[list(look_up(self))]
+
+
+def plan(
+    scenario: ScenarioSource,
+    solver: str = "milp",
+    *,
+    changes: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Plan:
+    """Find the cheapest schedule of a scenario, knowing all of its future.
+
+    `solver` is `milp`, which is exact, or a population search such as `iwo`.
+    `out` names a `.csv` file for the schedule, or a folder for it and a report.
+    """
+    from wattloop.inputs.build import build_site
+
+    check_solver(solver)
+    site, path = build_site(load(scenario, changes)), Path(out) if out else None
+    if path and path.suffix.lower() == ".csv":
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} already exists. Name another, or pass --overwrite.")
+        result = plan_site(site, solver)
+        write_plan(result, path)
+        return result
+    if path is None:
+        return plan_site(site, solver)
+    claim_folder(path, (PLAN_FILE, "summary.json"), overwrite)
+    result = replace(plan_site(site, solver), folder=path)
+    write_summary(path, result.summary)
+    write_plan(result, path / PLAN_FILE)
+    if report:
+        from wattloop.reports import write_report
+
+        write_report(result, path)
+    return result
+
+
+def plan_site(site: Site, solver: str = "milp") -> Plan:
+    """Plan a site whose files are read. It writes nothing."""
+    importlib.import_module("ems.optimizer.milp")  # loading the solver is no part of solving
+    started = time.perf_counter()
+    schedule = solved(Problem.whole_run(site), solver)
+    solve_s = time.perf_counter() - started
+    run = _play(site, schedule)
+    warnings, cost = [*site.notes, *schedule.warnings], run.kpi["cost"]
+    if abs(cost - schedule.cost) > FAITHFUL * abs(cost) + 1e-4:
+        warnings.append(
+            f"In the plant this plan costs {cost:.6g}, not {schedule.cost:.6g}: "
+            "a plan does not see what switches within a step."
+        )
+    summary = {
+        "format": FORMAT,
+        "scenario": site.scenario.name,
+        "solver": solver,
+        "status": schedule.status,
+        "steps": site.timeline.steps,
+        "cost": schedule.cost,
+        "gap": schedule.gap,
+        "solve_s": solve_s,
+        "warnings": warnings,
+        "kpi": run.kpi,
+    }
+    return Plan(summary, run)
+
+
+def solved(problem: Problem, solver: str = "milp") -> Schedule:
+    try:
+        return solve(problem, solver)
+    except SolverFailed as error:
+        raise PeerError(f"The solver failed on {problem.site.scenario.name}: {error}.") from None
+
+
+def _play(site: Site, schedule: Schedule) -> Run:
+    def plan(state: State) -> dict[str, float]:
+        return {point: values.item(state.step) for point, values in schedule.setpoints.items()}
+
+    sound = site.scenario.model_copy(update={"faults": (), "expect": {}})
+    return run_site(replace(site, scenario=sound), plan, "inprocess")
+
+
+def _columns(result: Plan) -> dict[str, Floats]:
+    run = result.run
+    return dict(zip(run._columns, np.concatenate(run._blocks or []).T, strict=True))
+
+
+def look_up(result: Plan) -> dict[str, Floats]:
+    """The columns of the look-up table (Ahmadi et al., table III), without loading pandas."""
+    return {
+        name: values
+        for name, values in _columns(result).items()
+        if name.rpartition(".")[2] in (*LOOK_UP_KEYS, "cost") and not np.isnan(values).all()
+    }
+
+
+def write_plan(result: Plan, path: Path) -> None:
+    timeline, columns = result.run._site.timeline, _columns(result)
+    rows = csv_rows(timeline.start_s, timeline.step_s, np.column_stack(list(columns.values())))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(csv_header(columns) + rows)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}.") from None
