@@ -1,5 +1,6 @@
 """`wattloop points`."""
 
+from collections.abc import Iterator
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ from wattloop.cli.output import print_json, print_table
 
 if TYPE_CHECKING:
     from configs.scenario import Scenario
+    from protocols.catalogue import Catalogue
 
 
 def command(
@@ -24,6 +26,10 @@ def command(
     print("Modbus unit 1, holding registers from 0, high word first.\n")
     headers = ["point", "unit", "type", "address", "writable", "topic"]
     print_table(headers, map(_row, listing["points"]), "<<<>")
+    if listing["units"]:
+        print("\nEmulated devices.\n")
+        rows = ([str(value) for value in unit.values()] for unit in listing["units"])
+        print_table(["unit", "device", "profile"], rows, ">")
 
 
 def point_map(scenario: "Scenario", prefix: str | None = None) -> dict[str, Any]:
@@ -33,7 +39,8 @@ def point_map(scenario: "Scenario", prefix: str | None = None) -> dict[str, Any]
     from protocols.points import SIM
 
     prefix = (prefix or default_prefix(scenario.name)).rstrip("/")
-    points = [
+    catalogue = Catalogue(scenario)
+    points: list[dict[str, Any]] = [
         {
             "name": point.name,
             "unit": point.unit,
@@ -45,11 +52,22 @@ def point_map(scenario: "Scenario", prefix: str | None = None) -> dict[str, Any]
             "min": point.low if isfinite(point.low) else None,
             "max": point.high if isfinite(point.high) else None,
         }
-        for point in Catalogue(scenario).points
+        for point in catalogue.points
     ]
     advance = {"name": "sim.advance", "writable": True, "address": ADVANCE_ADDRESS, "topic": None}
     points.insert(len(SIM.points), points[0] | advance)  # it reads back as `sim.step`
-    return {"format": 1, "points": points}
+    return {"format": 1, "points": points, "units": list(_units(scenario, catalogue))}
+
+
+def _units(scenario: "Scenario", catalogue: "Catalogue") -> Iterator[dict[str, Any]]:
+    from configs.personality import presences
+    from protocols.modbus.mapped.cells import cells
+
+    for presence in presences(scenario):
+        if register_map := presence.personality.register_map():
+            cells(register_map, presence, catalogue)  # refuses a map that names no such point
+        profile = register_map.name if register_map else "SunSpec"
+        yield {"unit": presence.unit, "device": presence.name, "profile": profile}
 
 
 def _row(point: dict[str, Any]) -> list[str]:
