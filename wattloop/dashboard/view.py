@@ -85,6 +85,8 @@ class View:
         site, window_s = self._bench.site, self._samples.window_s
         times_s, steps = self._samples.recent(now_s)
         start_s = site.timeline.start_s
+        # The axis doubles as the charts fill, and then it rolls.
+        window_s = next((window_s / n for n in (8, 4, 2) if window_s / n > now_s), window_s)
         from_s = start_s + max(now_s - window_s, 0)
         return {
             "edges": [start_s + time_s for time_s in (*times_s, now_s)],

@@ -5,7 +5,11 @@ from pathlib import Path
 
 from wattloop.running.folder import REPORT
 
-PAGES = {"Run": "run_page"}
+PAGES = {  # by the class of the result; each module has a `page(result)`
+    "Run": "run_page",
+    "Replay": "run_page",
+    "Sweep": "sweep_page",
+}
 
 
 def write_report(result: object, folder: Path) -> Path:

@@ -47,6 +47,11 @@ def label_and_unit(key: str) -> tuple[str, str]:
     return KPIS[key][:2] if key in KPIS else (key, "")
 
 
+def axis_title(key: str) -> str:
+    label, unit = label_and_unit(key)
+    return f"{label} ({unit})" if unit else label
+
+
 def tile(label: str, value: float | None, unit: str = "", note: str = "") -> Element:
     figure = tag("data", rounded(value, unit), value=str(value))
     return tag(

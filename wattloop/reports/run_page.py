@@ -5,11 +5,23 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from configs.kpi import KPIS
-from configs.site import Site
+from configs.site import Site, Timeline
 from wattloop.cli.output import number
+from wattloop.replaying.differences import describe_parting
 from wattloop.reports.energy import energy_cards
 from wattloop.reports.events import Event, event_log, marks
-from wattloop.reports.markup import Content, card, expectations, notice, table, tag, tile, tiles
+from wattloop.reports.markup import (
+    Content,
+    axis_title,
+    card,
+    expectations,
+    notice,
+    table,
+    tag,
+    tile,
+    tiles,
+    verdict,
+)
 from wattloop.reports.page import Page, span
 from wattloop.reports.palette import parts_of
 from wattloop.reports.panels import command_panels, site_panels
@@ -18,6 +30,7 @@ from wattloop.reports.timeline import encode
 from wattloop.running.result import Run
 
 MOST_TILES = 6
+NOTHING = 5e-5  # it would be shown as 0
 # After the cost, in this order, as far as they are not nothing: first what went wrong.
 HEADLINES = (
     *("unserved_kwh", "unserved_heat_kwh", "discomfort_kh", "refused_commands"),
@@ -30,10 +43,12 @@ def page(run: Run) -> Page:
     summary, steps = run.summary, Steps.of(run)
     facts = [f"Controller: {summary['controller']}"] if summary["controller"] else []
     facts += [f"via {summary['via']}", *span(run._site.timeline, len(steps))]
-    report = Page("Run", summary["scenario"], facts)
+    report = Page("Replay" if "replay" in summary else "Run", summary["scenario"], facts)
     if (status := summary["status"]) != "finished":
         report.add(notice(f"This run is not complete: {status} after {len(steps):,} steps."))
     report.add(headlines(run.kpi), expectations(summary["expect"]))
+    if "replay" in summary:
+        report.add(_against_the_original(summary["replay"], run._site.timeline))
     add_steps(report, run._site, steps, run.events)
     report.add(event_log(run.events, run._site.timeline.timezone), all_figures(run.kpi))
     report.add(tag("p.note.digest", f"Digest {run.digest}"))
@@ -41,8 +56,27 @@ def page(run: Run) -> Page:
 
 
 def headlines(kpi: Mapping[str, Any]) -> Element:
-    keys = ["cost", *(key for key in HEADLINES if abs(kpi.get(key) or 0) > 5e-5)][:MOST_TILES]
+    keys = ["cost", *(key for key in HEADLINES if abs(kpi.get(key) or 0) > NOTHING)][:MOST_TILES]
     return tiles(tile(KPIS[key].label, kpi[key], KPIS[key].unit) for key in keys)
+
+
+def _against_the_original(replay: Mapping[str, Any], timeline: Timeline) -> Element:
+    moved: list[list[Content]] = [
+        [
+            axis_title(check["kpi"]),
+            *(number(check[key], KPIS[check["kpi"]].unit) for key in ("recorded", "value")),
+            verdict(check["passed"], "Accepted" if check["passed"] else "Moved"),
+        ]
+        for check in sorted(replay["checks"], key=lambda check: check["passed"])
+        if not check["passed"] or abs((check["value"] or 0) - (check["recorded"] or 0)) > NOTHING
+    ]
+    note = "Every step is the same."
+    if parting := replay["parting"]:
+        time = timeline.local_time(parting["step"])
+        note = describe_parting(parting | {"time": f"{time.day} {time:%b %H:%M}"})
+    same = tag("p", verdict(True, "Every KPI is as it was recorded."))
+    outcome = table(["", "Recorded", "Replayed", ""], moved, "<>") if moved else same
+    return card("Against the original", outcome, note=note)
 
 
 def add_steps(report: Page, site: Site, steps: Steps, events: Sequence[Event] = ()) -> None:

@@ -14,7 +14,7 @@ async function act(action, request, output = byId("notice")) {
 function speedLabel(speed, site) {
   if (speed === site.max_speed) return "Full speed";
   const [unitS, unit] = [[DAY_S, "d"], [HOUR_S, "h"], [60, "min"], [1, "s"]].find(([s]) => speed >= s) ?? [1, "s"];
-  return speed === 1 ? "Real time" : `${rounded(speed / unitS)} ${unit} a second`;
+  return speed === 1 ? "Real time" : `${rounded(speed / unitS)} ${unit} per second`;
 }
 
 function clockControls(site) {

@@ -64,6 +64,7 @@ function plot(holder, data, layout) {
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
+    barcornerradius: 3,
     hoverlabel: { bgcolor: "var(--card)", bordercolor: "var(--muted)", font: { ...font, color: "var(--ink)" } },
     ...layout,
     xaxis: { ...axis, zeroline: false, ...layout.xaxis },

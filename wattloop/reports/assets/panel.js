@@ -88,7 +88,7 @@ class Panel {
       shapes: [...view.shapes, ...(band ? [comfort] : [])],
       xaxis: { type: "linear", range: [...view.range], ...view.ticks, tickangle: 0, ticklabelstandoff: 6, automargin: false, fixedrange: !view.draggable },
       yaxis: {
-        ...{ title: { text: unit, font: { size: 12 } }, automargin: false, nticks: Math.round(height / 40) + 1 },
+        ...{ title: { text: unit, font: { size: 12 } }, automargin: false, nticks: Math.round(height / 36) + 1 },
         ...(limits && { range: [...limits], tickvals: [0, 50, 100] }),
         rangemode: band ? "normal" : "tozero",
         zeroline: !band && !limits,

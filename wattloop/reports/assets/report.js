@@ -66,7 +66,8 @@ class ZoomingTimeline extends Timeline {
 
 const drawings = Object.entries(JSON.parse(document.getElementById("charts").textContent)).map(([id, chart]) => {
   const holder = document.getElementById(id);
-  return chart.panels ? new ZoomingTimeline(holder, chart) : { draw: () => plot(holder, chart.data, chart.layout) };
+  if (chart.panels) return new ZoomingTimeline(holder, chart);
+  return { draw: () => holder.clientWidth && plot(holder, chart.data, chart.layout) }; // unless it is hidden
 });
 
 async function drawAll() {
@@ -75,5 +76,12 @@ async function drawAll() {
   document.body.dataset.ready = "";
 }
 
+for (const choice of document.querySelectorAll(".choice")) {
+  const [label, ...views] = choice.children;
+  label.onchange = (event) => {
+    views.forEach((view, index) => (view.hidden = index !== event.target.selectedIndex));
+    drawAll();
+  };
+}
 onNewLooks(drawAll);
 drawAll();

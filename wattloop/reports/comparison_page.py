@@ -1,0 +1,134 @@
+"""The report of a comparison: how much each controller lost against the optimum, and when."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from configs.devices.store import Battery
+from configs.kpi import KPIS
+from configs.site import Floats, Site
+from wattloop.comparing import Comparison
+from wattloop.reports.events import marks
+from wattloop.reports.markup import (
+    Content,
+    axis_title,
+    card,
+    keyed,
+    meter,
+    notice,
+    quantity,
+    rounded,
+    table,
+    tag,
+    tile,
+    tiles,
+)
+from wattloop.reports.page import Page, span
+from wattloop.reports.palette import INK, parts_of, series_colour
+from wattloop.reports.panels import prices
+from wattloop.reports.steps import Steps
+from wattloop.reports.timeline import Panel, Series, Style, encode
+from wattloop.running.result import Run
+
+MOST_DRAWN = 14  # the best ones; the tables have them all
+NOTHING = 5e-5  # it would be shown as 0
+
+
+@dataclass(frozen=True)
+class Entrant:
+    name: str
+    colour: str
+    run: Run
+
+
+def page(comparison: Comparison) -> Page:
+    summary, optimum = comparison.summary, Entrant("optimum", INK, comparison.optimum.run)
+    site, ranked = optimum.run._site, _ranked(comparison.runs)
+    timeline, best = site.timeline, ranked[0]
+    report = Page("Comparison", summary["scenario"], span(timeline, timeline.steps))
+    headlines = [
+        tile("Optimum", comparison.optimum.cost, note="The least cost, with perfect foresight"),
+        tile("Possible saving", summary["possible_saving"], note="Against doing nothing"),
+        tile("Least regret", best.run.summary["regret"], note=best.name),
+    ]
+    report.add(*map(notice, summary["warnings"]), tiles(headlines), _ranking(ranked))
+    panels = [panel for panel in _panels(site, ranked[:MOST_DRAWN], optimum) if panel.series]
+    faults = [event for event in best.run.events if event["kind"] == "fault"]
+    marked = marks(faults, timeline.time(timeline.steps).timestamp())
+    report.add(report.timeline(encode(panels, timeline, timeline.steps, marked)))
+    report.add(_side_by_side([optimum, *ranked]))
+    return report
+
+
+def _ranked(runs: Sequence[Run]) -> list[Entrant]:
+    names = [run.summary["controller"] for run in runs]
+    entrants = [
+        Entrant(f"{name} ({n + 1})" if names.count(name) > 1 else name, series_colour(n), run)
+        for n, (name, run) in enumerate(zip(names, runs, strict=True))
+    ]
+    return sorted(entrants, key=lambda entrant: entrant.run.summary["regret"])
+
+
+def _ranking(ranked: Sequence[Entrant]) -> Element:
+    summaries = [entrant.run.summary for entrant in ranked]
+    labels = {"charge_adjustment": "Charge left", "penalty": "Penalty"}
+    extras = [key for key in labels if any(abs(one[key]) > NOTHING for one in summaries)]
+    worst = max(summaries[-1]["regret"], NOTHING)
+    rows: list[list[Content]] = [
+        [
+            keyed(entrant.name, entrant.colour),
+            rounded(one["kpi"]["cost"]),
+            tag("b", rounded(one["regret"])),
+            meter(max(one["regret"], 0) / worst, entrant.colour),
+            quantity(one["saving_share"], "%"),
+            *(rounded(one[key]) for key in extras),
+        ]
+        for entrant, one in zip(ranked, summaries, strict=True)
+    ]
+    headers = ["Controller", "Cost", "Regret", "", "Saving won", *(labels[key] for key in extras)]
+    note = "Regret is the cost above the optimum's"
+    note += ", plus the worth of charge that was not left in store" * (
+        "charge_adjustment" in extras
+    )
+    note += ", plus a penalty for discomfort and unserved load" * ("penalty" in extras)
+    return card("Ranking", table(headers, rows, "<>><>"), note=f"{note}.")
+
+
+def _panels(site: Site, ranked: Sequence[Entrant], optimum: Entrant) -> Iterator[Panel]:
+    parts, everyone = parts_of(site.scenario), [*ranked, optimum]
+    steps = {entrant.name: Steps.of(entrant.run) for entrant in everyone}
+
+    def lines(values: dict[str, Floats], style: Style) -> list[Series]:
+        return [
+            Series(one.name, one.colour, style, values[one.name])
+            for one in everyone
+            if one.name in values
+        ]
+
+    spent = {name: np.cumsum(table.total(["cost"])) for name, table in steps.items()}
+    beyond = {entrant.name: spent[entrant.name] - spent[optimum.name] for entrant in ranked}
+    note = "It climbs where money is lost. Charging ahead moves it too, until the charge is used."
+    yield Panel("Cost beyond the optimum", "currency", lines(beyond, "total"), note, height=260)
+    yield Panel("Cost so far", "currency", lines(spent, "total"), height=190)
+    yield prices(parts, steps[optimum.name])
+    if grid := [name for part in parts if part.type == "grid" for name in part.points("power_kw")]:
+        drawn = {name: table.total(grid) for name, table in steps.items()}
+        yield Panel("Grid", "kW", lines(drawn, "steps"), "Import above the line.", height=190)
+    sizes = {f"{name}.soc": spec.capacity_kwh for name, spec in site.devices(Battery).items()}
+    if any(sizes.values()):
+        weights = 100 * np.array([*sizes.values()]) / sum(sizes.values())
+        charge = {name: table.each([*sizes]) @ weights for name, table in steps.items()}
+        yield Panel("State of charge", "%", lines(charge, "line"), height=170)
+
+
+def _side_by_side(entrants: Sequence[Entrant]) -> Element:
+    kpis = [entrant.run.kpi for entrant in entrants]
+    rows = [
+        [axis_title(key), *(rounded(kpi[key], KPIS[key].unit) for kpi in kpis)]
+        for key in KPIS
+        if any(abs(kpi[key] or 0) > NOTHING for kpi in kpis)
+    ]
+    headers = [keyed(entrant.name, entrant.colour) for entrant in entrants]
+    return card("All figures", table(["", *headers], rows, "<>"))

@@ -1,0 +1,196 @@
+"""The report of a sweep: lines over one key, a heat map over two."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from wattloop.reports.markup import (
+    Content,
+    axis_title,
+    card,
+    label_and_unit,
+    notice,
+    rounded,
+    side_by_side,
+    table,
+    tag,
+    tile,
+    tiles,
+)
+from wattloop.reports.page import Json, Page
+from wattloop.reports.palette import series_colour
+from wattloop.sweeping.result import Sweep, as_text
+
+Row = Mapping[str, Any]
+
+MOST_LINES = 14
+MOST_CELLS_LABELLED = 120
+NOISE = 1e-7  # a KPI that varies by less does not vary
+
+
+def page(sweep: Sweep) -> Page:
+    summary = sweep.summary
+    rows = [row | {"kpi": _figures(row)} for row in sweep.rows]
+    keys = list(rows[0]["values"]) if rows else []
+    facts = [f"{len(rows):,} cases of {summary['job']}", *keys]
+    report = Page("Sweep", summary["scenario"], facts)
+    done = [row for row in rows if row["kpi"]]
+    if failed := len(rows) - len(done):
+        report.add(notice(f"{failed:,} of {len(rows):,} cases failed. The table says why."))
+    kpis = _worth_showing(done)
+    if kpis:
+        report.add(_extremes(done, kpis[0]))
+    varied = [key for key in keys if len(_levels(rows, key)) > 1] or keys
+    if len(varied) == 1:
+        lines = (_lines(report, rows, varied, kpi) for kpi in kpis)
+        report.add(side_by_side(*lines))
+    elif kpis:
+        views = {}
+        for kpi in kpis:
+            heat_map = _heat_map(report, rows, varied, kpi) if len(varied) == 2 else None
+            views[label_and_unit(kpi)[0]] = side_by_side(
+                heat_map, _lines(report, rows, varied, kpi)
+            )
+        report.add(choice("Show", views))
+    report.add(card("Every case", _cases(rows, keys, kpis)))
+    return report
+
+
+def choice(label: str, views: Mapping[str, Element]) -> Element:
+    """One of `views` at a time."""
+    menu = tag("label", f"{label} ", tag("select", *(tag("option", name) for name in views)))
+    for view in list(views.values())[1:]:
+        view.set("hidden", "")
+    return tag("div.choice", menu, *views.values())
+
+
+def _figures(row: Row) -> Json:
+    """The KPIs, and the sizes that a sizing chose right after the first of them."""
+    kpis = list((row.get("kpi") or {}).items())
+    sizes = [(_short(key), size) for key, size in (row.get("design") or {}).items()]
+    return dict([*kpis[:1], *sizes, *kpis[1:]])
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _levels(rows: Sequence[Row], key: str) -> list[str]:
+    """The values that a key takes: numbers in their order, and others as they were given."""
+    values = [row["values"][key] for row in rows]
+    return list(dict.fromkeys(map(as_text, sorted(values) if _numeric(rows, key) else values)))
+
+
+def _numeric(rows: Sequence[Row], key: str) -> bool:
+    return all(_is_number(row["values"][key]) for row in rows)
+
+
+def _found(row: Row, kpi: str) -> float | None:
+    value = (row.get("kpi") or {}).get(kpi)
+    return value if _is_number(value) else None
+
+
+def _plotted(row: Row, kpi: str) -> float | None:
+    value = _found(row, kpi)
+    return value and value * (100 if label_and_unit(kpi)[1] == "%" else 1)
+
+
+def _worth_showing(rows: Sequence[Row]) -> list[str]:
+    """The first KPI, which is the cost, and those that vary."""
+    kpis = []
+    for kpi in dict.fromkeys(kpi for row in rows for kpi in row["kpi"]):
+        values = [value for row in rows if (value := _found(row, kpi)) is not None]
+        if values and (not kpis or max(values) - min(values) > NOISE):
+            kpis.append(kpi)
+    return kpis
+
+
+def _short(key: str) -> str:
+    return key.removeprefix("devices.")
+
+
+def _case(row: Row, keys: Sequence[str]) -> str:
+    return ", ".join(f"{_short(key)} = {as_text(row['values'][key])}" for key in keys)
+
+
+def _extremes(rows: Sequence[Row], kpi: str) -> Element:
+    label, unit = label_and_unit(kpi)
+    known = sorted((r for r in rows if _found(r, kpi) is not None), key=lambda r: r["kpi"][kpi])
+    return tiles(
+        tile(f"{label}, {word}", row["kpi"][kpi], unit, _case(row, list(row["values"])))
+        for word, row in (("lowest", known[0]), ("highest", known[-1]))
+    )
+
+
+def _lines(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> Element:
+    """Along the key with the most numbers, with a line for each setting of the others."""
+    along = max(keys, key=lambda key: (_numeric(rows, key), len(_levels(rows, key))))
+    numeric, others = _numeric(rows, along), [key for key in keys if key != along]
+    groups = defaultdict[str, list[Row]](list)
+    for row in sorted(rows, key=lambda row: row["values"][along]) if numeric else rows:
+        groups[", ".join(as_text(row["values"][key]) for key in others)].append(row)
+    colours = {name: series_colour(n) for n, name in enumerate(list(groups)[:MOST_LINES])}
+    traces: list[Json] = [
+        ({"mode": "lines+markers", "line": {"color": colour}} if numeric else {"type": "bar"})
+        | {
+            "x": [
+                row["values"][along] if numeric else as_text(row["values"][along]) for row in cases
+            ],
+            "y": [_plotted(row, kpi) for row in cases],
+            "hovertext": [_case(row, keys) for row in cases],
+            "hovertemplate": "%{hovertext}<br><b>%{y:,.6~r}</b><extra></extra>",
+            "marker": {"color": colour},
+        }
+        for colour, cases in zip(colours.values(), groups.values(), strict=False)
+    ]
+    layout = {
+        "height": 320 if others else 240,
+        "xaxis": {"title": {"text": _short(along)}, "type": "linear" if numeric else "category"},
+        "yaxis": {"title": {"text": axis_title(kpi)}},
+    }
+    note = f"By {', '.join(map(_short, others))}" if others else ""
+    note += f": the first {MOST_LINES} of {len(groups)}" * (len(groups) > MOST_LINES)
+    label = label_and_unit(kpi)[0]
+    figure = report.figure(traces, layout, f"{label} over {along}", colours if others else None)
+    return card(label, figure, note=note)
+
+
+def _heat_map(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> Element:
+    down, across = keys
+    xs, ys, (label, unit) = _levels(rows, across), _levels(rows, down), label_and_unit(kpi)
+    cases = {(as_text(row["values"][across]), as_text(row["values"][down])): row for row in rows}
+    grid = [[cases.get((x, y), {}) for x in xs] for y in ys]
+    trace = {
+        "type": "heatmap",
+        "x": xs,
+        "y": ys,
+        "z": [[_plotted(row, kpi) for row in line] for line in grid],
+        "text": [[rounded(_found(row, kpi), unit) for row in line] for line in grid],
+        "texttemplate": "%{text}" if len(rows) <= MOST_CELLS_LABELLED else "",
+        "hovertemplate": "%{y}, %{x}: <b>%{text}</b><extra></extra>",
+        "colorscale": [[n / 2, f"var(--scale-{n + 1})"] for n in range(3)],
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "title": {"text": unit}},
+        "xgap": 2,
+        "ygap": 2,
+    }
+    layout: Json = {
+        f"{axis}axis": {"type": "category", "showgrid": False, "title": {"text": _short(key)}}
+        for axis, key in (("x", across), ("y", down))
+    }
+    figure = report.figure([trace], layout | {"height": 360}, f"{label} over {down} and {across}")
+    return card(axis_title(kpi), figure)
+
+
+def _cases(rows: Sequence[Row], keys: Sequence[str], kpis: Sequence[str]) -> Element:
+    failures = any("error" in row for row in rows)
+    lines: list[list[Content]] = [
+        [
+            *(as_text(row["values"][key]) for key in keys),
+            *([tag("span.reason", row.get("error"))] if failures else []),
+            *(rounded(_found(row, kpi), label_and_unit(kpi)[1]) for kpi in kpis),
+        ]
+        for row in rows
+    ]
+    headers = [*map(_short, keys), *["Failure"] * failures]
+    return table([*headers, *map(axis_title, kpis)], lines, "<" * len(headers) + ">")
