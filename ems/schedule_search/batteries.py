@@ -1,0 +1,81 @@
+"""A battery, in every candidate schedule at once. Power is positive out of it."""
+
+from math import log1p
+
+import numpy as np
+
+from configs.devices.store import Battery
+from configs.site import Floats
+from ems.optimizer.problem import Problem
+from ems.schedule_search.genes import between, climbs
+
+
+class Bank:
+    """Follows its genes as far as its charge allows, and in time to reach its final charge."""
+
+    def __init__(
+        self, problem: Problem, name: str, spec: Battery, genes: Floats, spare_kw: Floats
+    ) -> None:
+        """`spare_kw` is the most that the rest of the site could give it in each period."""
+        self.name = name
+        self.kw = np.zeros(genes.shape)  # a row for each period, a column for each candidate
+        self._spec, self._hours = spec, problem.periods.hours
+        self._settings = problem.site.scenario.ems
+        self._climbs = climbs(genes, ramps=3)
+        self._held_kw = problem.claimed.get(f"{name}.setpoint_kw")
+        self._kwh = np.full(genes.shape[1], problem.start[f"{name}.soc"] * spec.capacity_kwh)
+        self._final_kwh = problem.final_soc[name] * spec.capacity_kwh * (self._held_kw is None)
+        rate = log1p(-spec.self_discharge_per_hour)
+        counted_h = np.expm1(rate * self._hours) / rate if rate else self._hours
+        self._kept: list[float] = np.exp(rate * self._hours).tolist()
+        self._gain_h: list[float] = (counted_h * spec.charge_efficiency).tolist()
+        self._loss_h: list[float] = (counted_h / spec.discharge_efficiency).tolist()
+        self._needed_kwh = self._needs(spare_kw.clip(0.0, spec.charge_kw).tolist())
+
+    def _needs(self, charge_kw: list[float]) -> list[float]:
+        """The least at each period's end from which the final charge can still be reached."""
+        needs = [self._final_kwh]
+        for period in range(len(charge_kw) - 1, 0, -1):
+            needs.append(
+                (needs[-1] - charge_kw[period] * self._gain_h[period]) / self._kept[period]
+            )
+        return needs[::-1]
+
+    def begin(self, period: int) -> None:
+        """Find the most that it can take in (`lowest_kw`) and give out (`highest_kw`)."""
+        spec = self._spec
+        self._kwh = kwh = self._kwh * self._kept[period]
+        over_kwh = kwh - spec.max_soc * spec.capacity_kwh
+        self.lowest_kw = between(over_kwh / self._gain_h[period], -spec.charge_kw, 0.0)
+        usable_kwh = kwh - spec.min_soc * spec.capacity_kwh
+        self.highest_kw = between(usable_kwh / self._loss_h[period], 0.0, spec.discharge_kw)
+
+    def propose(self, period: int, lack_kw: Floats) -> Floats:
+        """Its power by its genes. `lack_kw` is the demand that is still open."""
+        if self._held_kw is not None:
+            return np.full_like(lack_kw, self._held_kw)
+        absorbing_kw = between(lack_kw, self.lowest_kw, 0.0)
+        covering_kw = between(lack_kw, 0.0, self.highest_kw)
+        lowest_kw = self.lowest_kw if self._settings.charge_from_grid else absorbing_kw
+        highest_kw = self.highest_kw if self._settings.export_from_battery else covering_kw
+        lower, middle, upper = self._climbs[:, period]
+        kw: Floats = lowest_kw + lower * (absorbing_kw - lowest_kw)
+        kw += middle * (covering_kw - absorbing_kw) + upper * (highest_kw - covering_kw)
+        if self._needed_kwh[period] > 0.0:
+            free_kwh = self._kwh - self._needed_kwh[period]
+            free_kw = np.minimum(free_kwh / self._loss_h[period], free_kwh / self._gain_h[period])
+            kw = np.maximum(np.minimum(kw, free_kw), lowest_kw)
+        return kw
+
+    def advance(self, period: int, kw: Floats) -> None:
+        self.kw[period] = kw
+        self._kwh -= np.maximum(kw * self._loss_h[period], kw * self._gain_h[period])
+
+    @property
+    def wear_cost(self) -> Floats:
+        return self._spec.wear_cost_per_kwh * (self._hours @ np.maximum(self.kw, 0.0))
+
+    @property
+    def short_kwh(self) -> Floats:
+        """How far below its final charge it ends."""
+        return np.maximum(self._final_kwh - self._kwh, 0.0)

@@ -1,0 +1,79 @@
+"""A fuel cell or generator, in every candidate schedule at once."""
+
+from math import inf
+
+import numpy as np
+
+from configs.curves import fuel_kw, heat_kw
+from configs.devices.genset import Genset
+from configs.site import Floats
+from ems.optimizer.prices import fuel_price
+from ems.optimizer.problem import Problem
+from ems.schedule_search.genes import between, climbs
+
+IDLING = 1e-5  # of its rating: a set point of 0 would stop even a set that has no least load
+OFF = 0.2  # the share of a gene's range that stands for a set at rest
+
+
+class Set:
+    """Follows its genes as far as its least load, its ramps and its timers allow."""
+
+    def __init__(self, problem: Problem, name: str, spec: Genset, genes: Floats) -> None:
+        self.name = name
+        self.kw = np.zeros(genes.shape)  # a row for each period, a column for each candidate
+        self._problem, self._spec = problem, spec
+        self._least_kw = max(spec.least_kw, IDLING * spec.rated_kw)
+        self._wanted = genes > OFF
+        self._climbs = climbs((genes - OFF) / (1 - OFF), ramps=2)
+        self._last_kw = np.full(genes.shape[1], problem.start[f"{name}.power_kw"])
+        self._switched_h = np.full(genes.shape[1], -problem.start[f"{name}.switched_h"])
+        if (held_kw := problem.claimed.get(f"{name}.setpoint_kw")) is not None:
+            self._wanted[:] = held_kw >= self._least_kw
+        self._held_kw = held_kw
+
+    def propose(self, period: int, lack_kw: Floats) -> Floats:
+        """Its power by its genes. `lack_kw` is the demand that is still open."""
+        spec, least_kw, last_kw = self._spec, self._least_kw, self._last_kw
+        hours = self._problem.periods.hours[period]
+        down_kw = (spec.ramp_down_kw_per_h or inf) * hours
+        up_kw = (spec.ramp_up_kw_per_h or inf) * hours
+        self._most_kw = between(last_kw + up_kw, least_kw, spec.rated_kw)
+        self._floor_kw = between(last_kw - down_kw, least_kw, self._most_kw)
+        runs = self._wanted[period] | (last_kw > max(least_kw, down_kw))
+        if spec.min_run or spec.min_rest:
+            since_s = (self._problem.periods.begin_h[period] - self._switched_h) * 3600 + 1e-6
+            runs |= (last_kw > 0.0) & (since_s < spec.min_run)
+            self._most_kw *= (last_kw > 0.0) | (since_s >= spec.min_rest)
+        following_kw = between(lack_kw, least_kw, spec.rated_kw)
+        lower, upper = self._climbs[:, period]
+        kw = least_kw + lower * (following_kw - least_kw) + upper * (spec.rated_kw - following_kw)
+        if self._held_kw is not None:
+            kw[:] = self._held_kw
+        self.kw[period] = kw = runs * between(kw, self._floor_kw, self._most_kw)
+        return kw
+
+    def shift(self, period: int, wanted_kw: Floats) -> Floats:
+        """Make more or less, starting if need be but never stopping. Returns the change."""
+        before_kw = self.kw[period].copy()
+        runs = (before_kw > 0.0) | (wanted_kw > 1e-9)
+        self.kw[period] = runs * between(before_kw + wanted_kw, self._floor_kw, self._most_kw)
+        change_kw: Floats = self.kw[period] - before_kw
+        return change_kw
+
+    def advance(self, period: int) -> None:
+        if self._spec.min_run or self._spec.min_rest:
+            switched = (self.kw[period] > 0.0) != (self._last_kw > 0.0)
+            self._switched_h[switched] = self._problem.periods.begin_h[period]
+        self._last_kw = self.kw[period]
+
+    def cost_and_heat(self) -> tuple[Floats, Floats]:
+        """Each candidate's cost of fuel, starts and stops, and its heat in each period."""
+        problem, spec, on = self._problem, self._spec, self.kw > 0.0
+        curves = spec.curves(problem.site.scenario.kwh_per_unit(spec.fuel))
+        running_kw = np.maximum(self.kw, self._least_kw)  # the curves hold from there on
+        burnt_kwh = problem.periods.hours @ (on * fuel_kw(curves, spec.rated_kw, running_kw))
+        was_on = float(problem.start[f"{self.name}.power_kw"] > 0.0)
+        switches = np.diff(on.astype(np.float64), axis=0, prepend=was_on)
+        cost = burnt_kwh * fuel_price(problem.site.scenario, spec.fuel)
+        cost += spec.start_cost * (switches > 0).sum(0) + spec.stop_cost * (switches < 0).sum(0)
+        return cost, on * heat_kw(curves, spec.rated_kw, running_kw)

@@ -1,0 +1,66 @@
+"""What closes the balances of a schedule, and its cost: the grid and the boilers."""
+
+from math import inf
+
+import numpy as np
+
+from configs.devices.boiler import Boiler
+from configs.devices.grid import Grid
+from configs.fields import LARGEST
+from configs.site import Floats
+from ems.optimizer.prices import fuel_price
+from ems.optimizer.problem import Problem
+from ems.schedule_search.genes import between
+
+
+class Meter:
+    """The grid. An island has one that passes nothing. Powers have a row for each period."""
+
+    def __init__(self, problem: Problem) -> None:
+        periods, timeline = problem.periods, problem.site.timeline
+        self._hours = periods.hours
+        self._buy = self._sell = np.zeros((len(periods), 1))
+        self.import_kw = self.export_kw = self._peak_price = self._peak_kw = 0.0
+        for name, spec in problem.site.devices(Grid).items():
+            self._buy = problem.input(name, "import_price")[:, None]
+            self._sell = problem.input(name, "export_price")[:, None]
+            self.import_kw = inf if spec.import_limit_kw is None else spec.import_limit_kw
+            self.export_kw = inf if spec.export_limit_kw is None else spec.export_limit_kw
+            self._peak_price, self._peak_kw = (
+                spec.peak_price_per_kw,
+                problem.start[f"{name}.peak_kw"],
+            )
+        self.pays_for_waste = bool(min(self._buy.min(), self._sell.min()) < 0.0)
+        months = [timeline.local_time(step).month for step in periods.first.tolist()]
+        self._month_starts = np.flatnonzero(np.diff(months, prepend=0))
+
+    def flow(self, lack_kw: Floats) -> Floats:
+        return between(lack_kw, -self.export_kw, self.import_kw)
+
+    def cheapest(self, lowest_kw: Floats, highest_kw: Floats) -> Floats:
+        """The best flow in a range. The bill bends only at 0, so it is there or at an end."""
+        best_kw = lowest_kw
+        for kw in (between(np.zeros(1), lowest_kw, highest_kw), highest_kw):
+            best_kw = np.where(self._rate(kw) < self._rate(best_kw), kw, best_kw)
+        return best_kw
+
+    def bill(self, kw: Floats) -> Floats:
+        cost: Floats = self._hours @ self._rate(kw)
+        if self._peak_price:
+            peaks_kw = np.maximum.reduceat(kw, self._month_starts)
+            peaks_kw[0] -= self._peak_kw  # which is paid already
+            cost += self._peak_price * np.maximum(peaks_kw, 0.0).sum(axis=0)
+        return cost
+
+    def _rate(self, kw: Floats) -> Floats:
+        return kw * np.where(kw > 0.0, self._buy, self._sell)
+
+
+def boilers_as_one(problem: Problem) -> tuple[float, float]:
+    """The most heat that they make, and the cost of a kWh: they share the load by rating."""
+    most_kw = full_cost = 0.0
+    for spec in problem.site.devices(Boiler).values():
+        rated_kw = LARGEST if spec.rated_kw is None else spec.rated_kw
+        most_kw += rated_kw
+        full_cost += rated_kw * fuel_price(problem.site.scenario, spec.fuel) / spec.efficiency
+    return most_kw, full_cost / most_kw if most_kw else 0.0
