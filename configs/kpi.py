@@ -31,6 +31,7 @@ KPIS = {
     "surplus_correlation": Kpi("Surplus correlation", "", "Of HVAC power with the surplus."),
     "final_soc": Kpi("Final charge", "%", "The state of charge of all batteries at the end."),
     "refused_commands": Kpi("Refused commands", "", "Commands that were refused."),
+    "swings": Kpi("Swings", "", "The most times in a row that a set point went back and forth."),
     "balance_error_kwh": Kpi("Balance error", "kWh", "The worst imbalance of any step."),
 }
 """A unit of % means that the value runs from 0 to 1 and is shown as a percentage."""

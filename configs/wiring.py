@@ -15,6 +15,7 @@ from configs.devices.store import Battery
 from configs.devices.weather import Weather
 from configs.errors import suggest
 from configs.fields import reject
+from configs.personality import check_personalities
 
 if TYPE_CHECKING:
     from configs.scenario import Scenario
@@ -25,6 +26,7 @@ def check_wiring(scenario: "Scenario") -> None:
     _check_fuels(scenario)
     _check_weather(scenario)
     _check_links(scenario)
+    check_personalities(scenario)
 
 
 def _check_names(scenario: "Scenario") -> None:

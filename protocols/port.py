@@ -27,6 +27,10 @@ class Port(Protocol):
     def state(self) -> State:
         """What a client reads now."""
 
+    @property
+    def elapsed_s(self) -> float:
+        """Simulated seconds since the start."""
+
     def command(
         self,
         setpoints: Mapping[str, object],

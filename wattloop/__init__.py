@@ -6,25 +6,47 @@ from typing import TYPE_CHECKING, Any
 from wattloop.clashes import refuse_clashes
 
 if TYPE_CHECKING:
-    from configs.errors import InputError, PeerError, WattloopError
-    from configs.scenario import Scenario
-    from protocols.state import State
-    from wattloop.running.result import Run
-    from wattloop.running.runner import run
-    from wattloop.scenarios import load
+    from configs.errors import InputError as InputError
+    from configs.errors import PeerError as PeerError
+    from configs.errors import WattloopError as WattloopError
+    from configs.scenario import Scenario as Scenario
+    from protocols.state import State as State
+    from wattloop.comparing import Comparison as Comparison
+    from wattloop.comparing import compare as compare
+    from wattloop.planning import Plan as Plan
+    from wattloop.planning import plan as plan
+    from wattloop.reading.result import Reading as Reading
+    from wattloop.reading.series import read_series as read_series
+    from wattloop.replaying.replayer import Replay as Replay
+    from wattloop.replaying.replayer import replay as replay
+    from wattloop.running.result import Run as Run
+    from wattloop.running.runner import run as run
+    from wattloop.scenarios import load as load
+    from wattloop.sweeping.result import Sweep as Sweep
+    from wattloop.sweeping.study import sweep as sweep
 
 # Imported on first use, so that the command line and the pytest plugin start fast and clean.
 _HOMES = {
+    "Comparison": "wattloop.comparing",
     "InputError": "configs.errors",
     "PeerError": "configs.errors",
+    "Plan": "wattloop.planning",
+    "Reading": "wattloop.reading.result",
+    "Replay": "wattloop.replaying.replayer",
     "Run": "wattloop.running.result",
     "Scenario": "configs.scenario",
     "State": "protocols.state",
+    "Sweep": "wattloop.sweeping.result",
     "WattloopError": "configs.errors",
+    "compare": "wattloop.comparing",
     "load": "wattloop.scenarios",
+    "plan": "wattloop.planning",
+    "read_series": "wattloop.reading.series",
+    "replay": "wattloop.replaying.replayer",
     "run": "wattloop.running.runner",
+    "sweep": "wattloop.sweeping.study",
 }
-__all__ = ["InputError", "PeerError", "Run", "Scenario", "State", "WattloopError", "load", "run"]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

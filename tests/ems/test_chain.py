@@ -17,7 +17,11 @@ def run_code(tmp_path, code, chain="{}:control"):
 
 
 def test_a_later_controller_holds_its_points_until_it_withdraws_them(tmp_path):
-    code = "def control(s): return {1: {'battery.setpoint_kw': 1}, 3: {'battery.setpoint_kw': None}}.get(s.step)"  # noqa: E501
+    code = """
+def control(state):
+    if state.step in (1, 3):
+        return {"battery.setpoint_kw": 1 if state.step == 1 else None}
+"""
     steps = run_code(tmp_path, code, "self-consumption+{}:control").steps
     assert steps["battery.power_kw"].tolist() == [-3, 1, 1, 2]
 
@@ -51,14 +55,26 @@ def test_a_wrong_set_point_is_refused_and_the_run_goes_on(tmp_path):
 @pytest.mark.parametrize(
     ("code", "kind", "message"),
     [
-        ("def control(s):\n  s['batery.soc']", wattloop.PeerError, r"step 0: KeyError.*battery\.soc.*mine\.py:2"),
-        ("def control(s): s['battery.soc'] = 1", wattloop.PeerError, "does not support item assignment"),
+        (
+            "def control(s):\n  s['batery.soc']",
+            wattloop.PeerError,
+            r"step 0: KeyError.*battery\.soc.*mine\.py:2",
+        ),
+        (
+            "def control(s): s['battery.soc'] = 1",
+            wattloop.PeerError,
+            "does not support item assignment",
+        ),
         ("def control(s): return 5", wattloop.PeerError, "returned 5 at step 0"),
         ("def control(s): raise SystemExit", wattloop.PeerError, "SystemExit"),
         ("def control(s) pass", wattloop.InputError, "SyntaxError"),
-        ("def controll(s): pass", wattloop.InputError, "no function control. Did you mean controll"),
+        (
+            "def controll(s): pass",
+            wattloop.InputError,
+            "no function control. Did you mean controll",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_broken_controller_is_named_with_its_cause(tmp_path, code, kind, message):
     with pytest.raises(kind, match=message):
         run_code(tmp_path, code)

@@ -32,14 +32,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run a plant and a controller, as two processes over Modbus by default."""
-    from configs.errors import InputError
     from wattloop.cli.summary import print_ready, shown
     from wattloop.running.bench import BenchOptions
     from wattloop.running.hosting import Wires
-    from wattloop.running.runner import Exec, run_site
+    from wattloop.running.runner import choose_controller, run_site
 
-    if controller and shell_command:
-        raise InputError("Give --controller or --exec, not both.")
+    chosen = choose_controller(controller, shell_command)
     loaded = options.scenario_from(scenario, assignments)
     wires = Wires(
         mqtt=options.mqtt_settings(mqtt, mqtt_prefix, mqtt_ca),
@@ -55,5 +53,4 @@ def command(
         view_only=read_only,
     )
     with shown(wanted, as_json, report=not no_report) as bench_options:
-        chosen = Exec(shell_command) if shell_command else controller
         run_site(loaded, chosen, via, bench_options, wires, profiles)

@@ -71,6 +71,10 @@ def shown(options: "BenchOptions", as_json: bool, report: bool) -> Iterator["Ben
         raise typer.Exit(1)
 
 
+def _worth_showing(key: str, value: float | None) -> bool:
+    return value is not None and key != "swings" and (abs(value) > 5e-5 or key in ALWAYS_SHOWN)
+
+
 def print_run(run: "Run", as_json: bool) -> None:
     """The summary. A missed `expect` goes to standard error as well."""
     from configs.kpi import KPIS, Bounds
@@ -93,7 +97,7 @@ def print_run(run: "Run", as_json: bool) -> None:
     rows = [
         (KPIS[key].label, number(value, KPIS[key].unit), KPIS[key].unit, verdicts.get(key, ""))
         for key, value in summary["kpi"].items()
-        if key in verdicts or (value is not None and (abs(value) > 5e-5 or key in ALWAYS_SHOWN))
+        if key in verdicts or _worth_showing(key, value)
     ]
     print_table((), rows, "<><<")
     if timing := summary.get("realtime"):

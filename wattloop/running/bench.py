@@ -48,6 +48,7 @@ class Bench:
         if options.speed is not None and not 0 < options.speed <= MAX_SPEED:
             raise InputError(f"--speed must be above 0 and at most {MAX_SPEED:,.0f}.")
         self.site = site
+        self.controller = controller
         if options.out:
             check_folder(options.out, RUN_FILES, options.overwrite)
         self.folder: RunFolder | None = None
@@ -58,7 +59,7 @@ class Bench:
         self.addresses: dict[str, str] = {}  # of the wires that are open
         self.mqtt_prefix = ""
         self.options = options
-        self._events: list[Event] = []
+        self.events: list[Event] = []
         self._refused = 0
         self._refused_before = (0, 0)  # a step, and the count when it began
         self._started_at: float | None = None
@@ -79,8 +80,8 @@ class Bench:
             self._refused += 1
             if self._refused - self._refused_before[1] > REFUSALS_LOGGED_A_STEP:
                 return
-        if len(self._events) < EVENTS_KEPT:
-            self._events.append(event)
+        if len(self.events) < EVENTS_KEPT:
+            self.events.append(event)
         if self.folder:
             self.folder.append_event(event)
         self.options.on_event(event)
@@ -93,7 +94,7 @@ class Bench:
         self.table.folder = self.folder
         write_summary(out, self._summary("running"))
         log_seen(self.edge, out)
-        for event in self._events:
+        for event in self.events:
             self.folder.append_event(event)
 
     def start_timing(self) -> None:
@@ -126,7 +127,7 @@ class Bench:
         if path:
             write_summary(path, summary)
         table = self.table
-        self.run = Run(summary, self._events, path, self.site, table.columns, table.blocks)
+        self.run = Run(summary, self.events, path, self.site, table.columns, table.blocks)
 
     def _summary(self, status: str) -> dict[str, Any]:
         measured = self.table.ledger.kpi()

@@ -11,6 +11,7 @@ from configs.site import Floats, Site
 from plant.simulation import BOOKED
 from protocols.catalogue import Catalogue
 from protocols.points import DEVICE_TYPES
+from wattloop.stressing.swings import Swings
 
 Weights = dict[str, float]  # by column
 
@@ -67,6 +68,7 @@ class Ledger:
         self._flows = _flows(site, catalogue)
         self._sums = defaultdict[str, float](float)
         self._peak_kw = self._imbalance_kw = 0.0
+        self._swings = Swings(list(catalogue.setpoints.values()), columns)
         self._moments = np.zeros((3, 3))  # of 1, HVAC power and surplus
 
     def add(self, rows: Floats) -> None:
@@ -79,6 +81,7 @@ class Ledger:
         self._peak_kw = float(kw["import"].max(initial=self._peak_kw))
         imbalance_kw = np.maximum(abs(kw["electricity"]), abs(kw["heat"]))
         self._imbalance_kw = float(imbalance_kw.max(initial=self._imbalance_kw))
+        self._swings.add(rows)
         signals = np.array([np.ones(len(rows)), kw["hvac"], kw["surplus"]])
         self._moments += (signals[:, None] * signals).sum(axis=2)
 
@@ -108,6 +111,7 @@ class Ledger:
             "co2_kg": sums["co2_kg"] if any(f is not None for f in factors) else None,
             "discomfort_kh": sums["discomfort_kh"] if flows["hvac"] else None,
             "surplus_correlation": self._correlation(),
+            "swings": self._swings.longest,
             "balance_error_kwh": self._imbalance_kw * self._site.timeline.step_h,
         }
 

@@ -20,6 +20,13 @@ from wattloop.running.ems_side import Connection
 
 EXIT_WAIT_S = 3.0  # for a process to end by itself, and again once it is told to
 
+# Runs "$1", and ends its process group when standard input closes: even if the plant is killed.
+_TETHERED = """
+exec 3<&0 </dev/null
+(trap '' TERM; read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 &
+exec /bin/sh -c "$1" 3<&-
+"""
+
 
 class Peer:
     """Use it in a `with` block, which leaves no process behind."""
@@ -142,10 +149,9 @@ class Command(Peer):
 
     async def attend(self, bench: Bench) -> None:
         self._process = subprocess.Popen(
-            self._command,
-            shell=True,
+            ["/bin/sh", "-c", _TETHERED, "wattloop-exec", self._command],
             env=os.environ | _environment(bench),
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=2,  # our own output may be JSON
             start_new_session=True,
         )

@@ -33,6 +33,12 @@ class Exec:
     command: str
 
 
+def choose_controller(name: str | None, command: str | None) -> str | Exec | None:
+    if name and command:
+        raise InputError("Give --controller or --exec, not both.")
+    return Exec(command) if command else name
+
+
 def run(
     scenario: ScenarioSource,
     controller: str | Controller | None = None,

@@ -13,6 +13,10 @@ from wattloop.running.table import FLUSH_S
 GRACE_S = 4.0  # for a controller that has left to come back
 
 
+class Silent(PeerError):
+    """The controller is there, and sends no command."""
+
+
 class Watchdog:
     def __init__(self, bench: Bench, timeout_s: float, from_start: bool) -> None:
         self._bench, self._edge = bench, bench.edge
@@ -60,7 +64,7 @@ class Watchdog:
             raise PeerError(f"The controller left at step {step}, and did not come back.")
         # With a gate, the live view may be holding the plant on purpose.
         if self._armed and idle_s > self._timeout_s and edge.gate is None:
-            raise PeerError(
+            raise Silent(
                 f"The controller sent no command for step {step} within {self._timeout_s:g} s. "
                 "Pass --timeout to wait longer."
             )

@@ -72,6 +72,15 @@ def test_when_one_process_is_stopped_the_others_follow(tmp_path, via, victim, bl
     assert steps_kept(tmp_path) == 3
 
 
+def test_a_users_command_does_not_outlive_a_killed_run(tmp_path):
+    command = "--exec", "echo started; sleep 600", "--via", "modbus"
+    with started(*WATTLOOP, "run", scenario_file(tmp_path, DEVICES), *command) as run:
+        assert run.stderr.readline() == "started\n"
+        children = psutil.Process(run.pid).children(recursive=True)
+        run.kill()
+    assert gone(children)
+
+
 def test_a_controller_that_hangs_is_given_up_on(tmp_path):
     site = scenario_file(tmp_path, DEVICES)
     done = cli("run", site, "--exec", "sleep 600", "--via", "modbus", "--timeout", 0.3)
@@ -95,8 +104,8 @@ def test_a_plant_on_its_own_stops_when_its_ems_is_killed(tmp_path, wire, address
 
 def test_a_busy_port_is_named_and_leaves_no_run_folder(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        address = f"127.0.0.1:{taken.getsockname()[1]}"
-        done = cli("plant", "ahmadi", "--modbus", address, "--out", tmp_path / "out")
+        port = taken.getsockname()[1]
+        done = cli("plant", "ahmadi", "--modbus", f"127.0.0.1:{port}", "--out", tmp_path / "out")
     assert done.returncode == 3
-    assert address in done.stderr
+    assert f"Port {port} on 127.0.0.1 is already in use" in done.stderr
     assert not (tmp_path / "out" / "summary.json").exists()

@@ -1,0 +1,67 @@
+"""How time and memory grow with the steps and the devices, and how long the command takes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import NamedTuple
+
+from wattloop.cli.output import print_table
+
+REPEATS = 5
+
+
+class Usage(NamedTuple):
+    wall_s: float
+    peak_mb: float  # of the largest of its processes
+    output: str
+
+
+def measure(*arguments: str) -> Usage:
+    started = time.perf_counter()
+    command = [sys.executable, "-P", "-m", "wattloop", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(arguments)} failed.")
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return Usage(time.perf_counter() - started, usage.ru_maxrss * bytes_per_unit / 1e6, output)
+
+
+def run(*arguments: str) -> tuple[float, float]:
+    """The loop's seconds and the peak memory of cooling-week, changed by `arguments`."""
+    with tempfile.TemporaryDirectory() as out:
+        usage = measure("run", "cooling-week", *arguments, "--out", out, "--json")
+    return json.loads(usage.output)["loop_s"], usage.peak_mb
+
+
+def tenfold(label: str, key: str, small: str, large: str, *arguments: str) -> tuple[str, ...]:
+    (short_s, small_mb), (long_s, large_mb) = (
+        run(*arguments, "--set", f"{key}={value}") for value in (small, large)
+    )
+    time_text = f"{short_s:.2f} s to {long_s:.2f} s ({long_s / short_s:.1f} times)"
+    return label, time_text, f"{small_mb:.0f} MB to {large_mb:.0f} MB"
+
+
+def main() -> None:
+    minutes = ("--set", "step=1min", "--via", "inprocess")
+    rows = [tenfold("36.5 to 365 days of minutes", "duration", "876h", "8760h", *minutes)]
+    for via in ("inprocess", "modbus", "mqtt"):
+        rows.append(
+            tenfold(f"20 to 200 zones, {via}", "devices.hvac.count", "20", "200", "--via", via)
+        )
+    print_table(("ten times the job", "loop", "peak memory, report included"), rows)
+    print()
+    rows = [
+        (f"wattloop {line}", f"{min(measure(*line.split()).wall_s for _ in range(REPEATS)):.2f} s")
+        for line in ("--help", "run ahmadi --no-report", "run demo")
+    ]
+    print_table(("from start to finish", f"best of {REPEATS}"), rows, "<>")
+
+
+if __name__ == "__main__":
+    main()
