@@ -1,4 +1,4 @@
-"""One control cycle: a frozen state goes through a chain of controllers, and set points come out."""
+"""One control cycle: a frozen state goes through a chain of controllers; set points come out."""
 
 import importlib
 from dataclasses import replace
@@ -8,6 +8,7 @@ from configs.errors import InputError, suggest
 from configs.loading import chain_parts
 from ems import user_code
 from ems.controllers import BUILT_IN
+from ems.plausibility import Blind, Screen
 from ems.setup import Controller, Setup, Strategy
 from protocols.catalogue import Catalogue, Refused, Setpoints
 from protocols.state import State
@@ -37,17 +38,18 @@ def name_of(controller: str | Controller) -> str:
     return getattr(controller, "__name__", type(controller).__name__)
 
 
-def _strategies(controller: str | Controller, setup: Setup) -> list[Strategy]:
+def _chain(controller: str | Controller, setup: Setup) -> list[tuple[str, Strategy]]:
+    """Each strategy, after its name if it is built in."""
     if not isinstance(controller, str):
-        return [user_code.guarded(controller, name_of(controller))]
-    parts, strategies = check_chain(controller), []
+        return [("", user_code.guarded(controller, name_of(controller)))]
+    parts, chain = check_chain(controller), []
     for position, part in enumerate(parts, 1):
         if part in BUILT_IN:
             module = importlib.import_module(BUILT_IN[part])
-            strategies.append(module.build(replace(setup, later=tuple(parts[position:]))))
+            chain.append((part, module.build(replace(setup, later=tuple(parts[position:])))))
         else:
-            strategies.append(user_code.guarded(user_code.load(part), part))
-    return strategies
+            chain.append(("", user_code.guarded(user_code.load(part), part)))
+    return chain
 
 
 class Cycle:
@@ -55,26 +57,42 @@ class Cycle:
 
     A controller holds a point from when it sets it until it withdraws it. Every cycle returns
     all the points ever set, which renews them, and makes the command the same on every wire.
+    Built-in controllers see screened readings; the user's own see them as they came.
     """
 
     def __init__(self, controller: str | Controller, setup: Setup) -> None:
-        self._check = Catalogue(setup.site.scenario).check
-        self._note = setup.note
-        self._chain: list[tuple[Strategy, dict[str, float]]] = [
-            (strategy, {}) for strategy in reversed(_strategies(controller, setup))
+        catalogue = Catalogue(setup.site.scenario)
+        self._check, self._note = catalogue.check, setup.note
+        self._chain: list[tuple[str, Strategy, dict[str, float]]] = [
+            (built_in, strategy, {}) for built_in, strategy in reversed(_chain(controller, setup))
         ]
+        reads = any(built_in not in ("", "idle") for built_in, _, _ in self._chain)
+        self._screen = Screen(setup.site, catalogue, setup.note) if reads else None
         self._withdrawn: dict[str, float] = {}
+        self._warned: set[tuple[str, str]] = set()
 
     def __call__(self, state: State) -> Setpoints:
+        screened = self._screen(state) if self._screen else state
         claimed: dict[str, float] = {}
-        for strategy, held in self._chain:
-            if wanted := strategy(state, claimed):
-                try:
+        for built_in, strategy, held in self._chain:
+            try:
+                if wanted := strategy(screened if built_in else state, claimed):
                     self._hold(self._check(wanted), held)
-                except Refused as refusal:  # as the plant would: all of it, and the run goes on
-                    self._note("refused", str(refusal))
+            except Refused as refusal:  # as the plant would: all of it, and the run goes on
+                self._note("refused", str(refusal))
+            except Blind as reading:
+                self._fall_back(built_in, str(reading), held)
             claimed = held | claimed
         return self._withdrawn | claimed
+
+    def _fall_back(self, controller: str, reading: str, held: dict[str, float]) -> None:
+        if (controller, reading) not in self._warned:
+            self._warned.add((controller, reading))
+            self._note(
+                "warning",
+                f"{controller} withdraws its set points while {reading} has no plausible value.",
+            )
+        self._hold(dict.fromkeys(held, nan), held)
 
     def _hold(self, checked: Setpoints, held: dict[str, float]) -> None:
         for name, value in checked.items():

@@ -13,7 +13,7 @@ from configs.errors import InputError, PeerError
 from configs.scenario import Scenario
 from protocols.catalogue import Catalogue, Setpoints
 from protocols.mqtt.payloads import EMS_CLIENT, StateCodec
-from protocols.mqtt.session import Session, Will
+from protocols.mqtt.session import Session
 from protocols.mqtt.settings import MqttSettings
 from protocols.mqtt.topics import OFFLINE, ONLINE
 from protocols.port import Link
@@ -52,15 +52,15 @@ class MqttLink:
 
     def _connect(self) -> Session:
         topics = self._topics
-        will = None if self._passive else Will(topics.ems_status, OFFLINE)
+        status = None if self._passive else topics.ems_status
         heard = [topics.state, topics.status, topics.error]
-        session = Session(self._settings, heard, will, KEEPALIVE_S)
-        if will:
-            session.publish(topics.ems_status, ONLINE)
+        session = Session(self._settings, heard, status, KEEPALIVE_S)
+        if status:
+            session.publish(status, ONLINE, retain=True)
         return session
 
     def close(self) -> None:
-        self._send(self._topics.ems_status, OFFLINE)
+        self._send(self._topics.ems_status, OFFLINE, retain=True)
         self._session.close()
 
     def read(self) -> State:
@@ -129,9 +129,9 @@ class MqttLink:
             {"run": self._run, "step": step, "client": self._name, "setpoints": dict(setpoints)}
         )
 
-    def _send(self, topic: str, payload: bytes) -> None:
+    def _send(self, topic: str, payload: bytes, retain: bool = False) -> None:
         if not self._passive:
-            self._session.publish(topic, payload)
+            self._session.publish(topic, payload, retain)
 
     def _hear(self, message: MQTTMessage) -> State | None:
         """The state, if the message is one of our run that is not from its past."""

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -23,9 +23,9 @@ def plain(value: float, single: bool = True) -> bytes:
 
 
 async def publish_points(
-    port: Port, topics: Topics, line: Line, extra: Callable[[], Mapping[str, float]]
+    port: Port, topics: Topics, line: Line, extra: Mapping[str, float]
 ) -> None:
-    """Publish each value when it changes, and all of them each second. `extra` gives more."""
+    """Publish each value when it changes, and all of them each second. `extra` holds more."""
     changed, last, repeat_at = asyncio.Event(), dict[str, float](), 0.0
     singles = {point.name for point in port.catalogue.points if point.type == "float32"}
     port.on_state.append(lambda _: changed.set())
@@ -33,7 +33,7 @@ async def publish_points(
         changed.clear()
         if time.monotonic() >= repeat_at:
             last, repeat_at = {}, time.monotonic() + REPEAT_S
-        values = dict(zip(port.state, port.state.row, strict=True)) | dict(extra())
+        values = dict(zip(port.state, port.state.row, strict=True)) | dict(extra)
         due = [name for name, value in values.items() if _differs(value, last.get(name))]
         last = values
         for start in range(0, len(due), BATCH):

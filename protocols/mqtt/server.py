@@ -13,10 +13,12 @@ from paho.mqtt.client import MQTTMessage
 from configs.scenario import Scenario
 from protocols.mqtt.broker import embedded_broker
 from protocols.mqtt.commands import Commands
+from protocols.mqtt.discovery import BIRTH_TOPIC, discovery
+from protocols.mqtt.energy import Meters
 from protocols.mqtt.line import Line
 from protocols.mqtt.payloads import EMS_CLIENT, StateCodec
-from protocols.mqtt.plain import publish_points
-from protocols.mqtt.session import Session, Will
+from protocols.mqtt.plain import BATCH, BATCH_S, publish_points
+from protocols.mqtt.session import Session
 from protocols.mqtt.settings import MqttSettings
 from protocols.mqtt.topics import FINISHED, OFFLINE, ONLINE
 from protocols.port import Port
@@ -56,7 +58,7 @@ class _Server:
         forecast: Callable[[int], dict[str, Any]],
         on_ems_lost: Callable[[], None],
     ) -> None:
-        self._port, self._settings = port, settings
+        self._port, self._scenario, self._settings = port, scenario, settings
         self._forecast, self._on_ems_lost = forecast, on_ems_lost
         self._topics = settings.topics(scenario.name)
         self._codec = StateCodec(port.catalogue)
@@ -66,6 +68,7 @@ class _Server:
         self._sent: State | None = None
         self._sent_at = self._forecast_at = 0.0
         self._forecast_step = -1
+        self._discovery_due = asyncio.Event()
         self._steps_an_hour = max(1, round(3600 / scenario.step))
 
     async def open(self) -> list[Coroutine[Any, Any, None]]:
@@ -76,8 +79,12 @@ class _Server:
         await line.open()
         port.on_state.append(self._on_state)
         jobs = [line.keep_up(), self._repeat(), self._commands.work_off()]
-        if not port.lockstep:
-            jobs.append(publish_points(port, self._topics, line, dict))
+        if self._settings.home_assistant:
+            jobs += [self._discover(), publish_points(port, self._topics, line, Meters(port).kwh)]
+            if port.lockstep:
+                port.note("warning", "Home Assistant can only watch in lockstep: add --speed 1.")
+        elif not port.lockstep:
+            jobs.append(publish_points(port, self._topics, line, {}))
         return jobs
 
     def close(self) -> None:
@@ -88,7 +95,9 @@ class _Server:
     def _connect(self) -> Session:
         topics = self._topics
         heard = [topics.command, topics.any_set, topics.status, topics.ems_status]
-        session = Session(self._settings, heard, Will(topics.status, OFFLINE, retain=True))
+        if self._settings.home_assistant:
+            heard.append(BIRTH_TOPIC)
+        session = Session(self._settings, heard, topics.status)
         if self._port.lockstep:  # to learn of a state that a run in real time left retained
             session.subscribe([topics.state])
             session.unsubscribe([topics.state])
@@ -99,6 +108,18 @@ class _Server:
         self._status, self._sent, self._forecast_step = b"", None, -1
         self._publish_forecast()
         self._on_state(self._port.state)
+        self._discovery_due.set()
+
+    async def _discover(self) -> None:
+        port = self._port
+        configs = discovery(self._scenario, port.catalogue, self._topics, not port.read_only)
+        while await self._discovery_due.wait():
+            self._discovery_due.clear()
+            for count, (topic, config) in enumerate(configs.items(), 1):
+                self._line.publish(topic, orjson.dumps(config), retain=True)
+                if count % BATCH == 0:
+                    await asyncio.sleep(BATCH_S)
+            await asyncio.sleep(TICK_S)
 
     def _hear(self, message: MQTTMessage) -> None:
         topic, topics = message.topic, self._topics
@@ -107,7 +128,9 @@ class _Server:
         elif message.retain:
             if topic == topics.state:
                 self._line.publish(topic, b"", retain=True)
-        elif message.payload == OFFLINE:
+        elif topic == BIRTH_TOPIC and message.payload == ONLINE:
+            self._discovery_due.set()
+        elif topic != BIRTH_TOPIC and message.payload == OFFLINE:
             if topic == topics.ems_status:
                 self._commands.forget(EMS_CLIENT)
                 self._on_ems_lost()

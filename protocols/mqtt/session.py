@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
@@ -18,16 +18,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 from configs.errors import InputError, PeerError
 from protocols.addresses import cause
 from protocols.mqtt.settings import PASSWORD_VARIABLE, LoginError, MqttSettings
+from protocols.mqtt.topics import OFFLINE
 
 ANSWER_S = 5.0  # for the broker to accept a connection or a subscription
 FAREWELL_S = 2.0
 MAX_BACKLOG_BYTES = 32 << 20  # beyond this, messages to a stalled broker are dropped
-
-
-class Will(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool = False
 
 
 class Session:
@@ -41,7 +36,7 @@ class Session:
         self,
         settings: MqttSettings,
         topics: Sequence[str],
-        will: Will | None = None,
+        will_topic: str | None = None,
         keepalive_s: int = 15,
     ) -> None:
         self.broker = settings.broker
@@ -61,8 +56,8 @@ class Session:
             client.username_pw_set(self.broker.user, self.broker.password)
         if self.broker.tls:
             client.tls_set_context(_trusting(settings.ca_file))
-        if will:
-            client.will_set(will.topic, will.payload, retain=will.retain)
+        if will_topic:
+            client.will_set(will_topic, OFFLINE, retain=True)
         try:
             self._connect(keepalive_s)
             self.subscribe(self._topics)

@@ -1,0 +1,142 @@
+"""Keeps readings that cannot be true from the built-in controllers."""
+
+from collections.abc import Callable, Iterable
+from math import inf, nan
+from operator import itemgetter, le
+
+import numpy as np
+
+from configs.site import Site
+from protocols.catalogue import Catalogue, Point
+from protocols.state import State
+
+HOLD_S = 900.0  # the last good value stands in for this long, and for at least one step
+SENTINELS = frozenset({32767.0, -32768.0, 65535.0, 2.0**31, -(2.0**31), 2.0**32, 2.0**32 - 1})
+HEADROOM, LEAST_KW = 20.0, 100.0  # a real site can be far larger than its scenario says
+LARGEST = 1e12
+ONE_WAY = {"load", "heat_load", "pv", "wind", "hvac", "fuel_cell", "generator", "electrolyzer"}
+RANGES = {"°C": (-90.0, 120.0), "W/m²": (0.0, 2000.0), "m/s": (0.0, 120.0), "kg": (0.0, LARGEST)}
+NOISE = {"": 0.05, "kW": 0.1, "W/m²": 50.0, "m/s": 1.0, "kg": 0.1}  # so far out is only clipped
+
+
+class Blind(Exception):
+    """A controller asked for a reading that has no plausible value."""
+
+
+class _Gappy(State):
+    """`state[name]` raises `Blind` for a reading without a value; `get` gives NaN."""
+
+    __slots__ = ("gaps",)
+    gaps: set[str]
+
+    def __getitem__(self, name: str) -> float:
+        if name in self.gaps:
+            raise Blind(name)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: float | None = None) -> float | None:  # type: ignore[override]
+        return nan if name in self.gaps else super().get(name, default)
+
+
+class Screen:
+    """It goes by simulated time alone, so a lockstep run is the same on every wire."""
+
+    def __init__(self, site: Site, catalogue: Catalogue, note: Callable[[str, str], None]) -> None:
+        self._catalogue, self._note = catalogue, note
+        self._points = [point for point in catalogue.device_points if _is_measured(point, site)]
+        self._indices = [catalogue.index[point.name] for point in self._points]
+        self._pick = itemgetter(*self._indices, 0, 0)  # always a tuple; `map` drops the extras
+        ranges = _ranges(self._points, site)
+        self._lows, self._highs = [low for low, _ in ranges], [high for _, high in ranges]
+        self._counters = [n for n, point in enumerate(self._points) if point.kind == "counter"]
+        self._hold_s = max(HOLD_S, site.timeline.step_s)
+        self._last: tuple[float, ...] = (0.0, -inf, *[nan] * len(catalogue.points))
+        self._good_at: dict[int, float] = {}  # of each reading that is bad now
+        self._reported: set[str] = set()
+
+    def __call__(self, state: State) -> State:
+        readings, lows = self._pick(state.row), self._lows
+        if (
+            self._good_at
+            or not all(map(le, lows, readings))
+            or not all(map(le, readings, self._highs))
+            or not SENTINELS.isdisjoint(readings)
+        ):
+            return self._mend(state)
+        for n in self._counters:
+            lows[n] = readings[n]
+        self._last = state.row
+        return state
+
+    def _mend(self, state: State) -> State:
+        row, now_s = list(state.row), state["sim.time"]
+        gaps, news = set(), []
+        for n, (point, index) in enumerate(zip(self._points, self._indices, strict=True)):
+            good_at = self._good_at.pop(n, self._last[1])
+            expired = now_s - good_at > self._hold_s
+            if point.kind == "counter" and expired:
+                self._lows[n] = 0.0  # a dip that lasts is a meter that has started again
+            value, low, high = row[index], self._lows[n], self._highs[n]
+            noise = NOISE.get(point.unit, 0.0)
+            if low - noise <= value <= high + noise and value not in SENTINELS:
+                row[index] = min(max(value, low), high)
+                if point.kind == "counter":
+                    self._lows[n] = value
+                continue
+            self._good_at[n] = good_at
+            row[index] = nan if expired else self._last[index]
+            if expired:
+                gaps.add(point.name)
+            elif point.name not in self._reported:
+                self._reported.add(point.name)
+                news.append(f"{point.name} = {value:g}")
+        if news:
+            self._note("warning", f"Implausible, so the last good value stands in: {_few(news)}.")
+        self._last = tuple(row)
+        mended = _Gappy(self._catalogue, self._last)
+        mended.gaps = gaps
+        return mended
+
+
+def _few(items: list[str]) -> str:
+    return ", ".join(items[:3]) + (f" and {len(items) - 3} more" if len(items) > 3 else "")
+
+
+def _is_measured(point: Point, site: Site) -> bool:
+    """Weather that the scenario does not give is NaN by design."""
+    given = point.device_type != "weather" or site.input_key(point.device, point.key) in site.inputs
+    return given and not point.writable
+
+
+def _ranges(points: Iterable[Point], site: Site) -> list[tuple[float, float]]:
+    """Wide enough that no healthy plant leaves them: each holds the scenario's own inputs."""
+    spans = {
+        key: (float(np.nanmin(series)), float(np.nanmax(series)))
+        for key, series in site.inputs.items()
+    }
+    devices = site.scenario.devices
+    powers: dict[str, list[float]] = {
+        group: [value for key, value in spec if key.endswith("_kw") and isinstance(value, float)]
+        + [getattr(spec, key, 0.0) for key in ("charge_kw", "discharge_kw")]
+        for group, spec in devices.items()
+    }
+    for key, span in spans.items():
+        if key.endswith("_kw"):
+            powers[key.partition(".")[0]] += span
+    sizes = {group: max(map(abs, values)) for group, values in powers.items()}
+    whole_kw = sum(sizes[group] * spec.count for group, spec in devices.items())
+
+    def range_of(point: Point) -> tuple[float, float]:
+        group = site.group_of[point.device]
+        if point.unit == "kW":
+            own = point.device_type in ONE_WAY and point.key not in ("fuel_kw", "heat_kw")
+            most_kw = max(LEAST_KW, HEADROOM * (sizes[group] if own else whole_kw))
+            backwards = point.device_type not in ONE_WAY or min(powers[group]) < 0
+            return -most_kw if backwards else 0.0, most_kw
+        if point.kind == "counter":
+            return 0.0, LARGEST
+        low, high = (0.0, 1.0) if point.key == "soc" else RANGES.get(point.unit, (-inf, inf))
+        least, most = spans.get(f"{group}.{point.key}", (low, high))
+        return max(min(low, least), -LARGEST), min(max(high, most), LARGEST)
+
+    return [range_of(point) for point in points]

@@ -1,0 +1,161 @@
+"""Home Assistant's discovery messages, derived from the catalogue: one for each device."""
+
+import json
+import math
+import re
+import zlib
+from collections import defaultdict
+from importlib import metadata
+from typing import Any
+
+from configs.devices.hvac import COOL, HEAT, OFF, Hvac
+from configs.scenario import Scenario
+from protocols.catalogue import Catalogue, Point
+from protocols.mqtt.energy import counters
+from protocols.mqtt.topics import Topics
+
+BIRTH_TOPIC = "homeassistant/status"
+UNRATED = 1e6  # a number entity must have a maximum
+
+Config = dict[str, Any]
+
+_CLASSES = {
+    "kW": "power",
+    "kWh": "energy",
+    "°C": "temperature",
+    "W/m²": "irradiance",
+    "m/s": "wind_speed",
+    "kg": "weight",
+}
+_MODES = {OFF: "off", HEAT: "heat", COOL: "cool"}
+_UNIT_SUFFIX = re.compile(r"_(kwh?|c|kg|w_m2|m_s)$")
+
+
+def discovery(
+    scenario: Scenario, catalogue: Catalogue, topics: Topics, controls: bool
+) -> dict[str, Config]:
+    """Each device's config, by its topic. Without `controls`, set points are only shown."""
+    points, components = defaultdict[str, list[Point]](list), defaultdict[str, Config](dict)
+    for point in catalogue.device_points:
+        points[point.device].append(point)
+        settable = controls and point.writable and point.low < point.high
+        components[point.device][point.key] = (
+            _number(point, topics) if settable else _sensor(point.name, point.unit, topics)
+        )
+    for counter in counters(catalogue):
+        components[counter.device][counter.key] = _sensor(counter.name, "kWh", topics)
+    origin = {"name": "wattloop", "sw_version": metadata.version("wattloop")}
+    configs = {}
+    for group, spec in scenario.devices.items():
+        for device in scenario.members(group):
+            own, identity = components[device], _identity(topics.prefix, device)
+            if controls and isinstance(spec, Hvac):
+                own["mode"] = _climate(device, spec, catalogue, topics)
+            if controls and (writable := [p.name for p in points[device] if p.writable]):
+                own["release"] = _release_button(writable, topics)
+            configs[f"homeassistant/device/{identity}/config"] = {
+                "device": {
+                    "identifiers": [identity],
+                    "name": f"{scenario.name} {device}",
+                    "manufacturer": "wattloop",
+                    "model": spec.type,
+                },
+                "origin": origin,
+                "availability_topic": topics.status,
+                "availability_template": "{{ 'online' if value == 'online' else 'offline' }}",
+                "components": {
+                    key: component | {"unique_id": f"{identity}_{key}"}
+                    for key, component in own.items()
+                },
+            }
+    return configs
+
+
+def _identity(prefix: str, device: str) -> str:
+    """An id has few characters to choose from, so a checksum keeps `a/b` and `a_b` apart."""
+    path = f"{prefix}/{device}"
+    return f"{re.sub('[^a-zA-Z0-9_-]', '_', path)}_{zlib.crc32(path.encode()):08x}"
+
+
+def _title(key: str) -> str:
+    words = _UNIT_SUFFIX.sub("", key).replace("_", " ")
+    return words.replace("soc", "state of charge").replace("setpoint", "set point").capitalize()
+
+
+def _unless_missing(expression: str, missing: str = "None") -> str:
+    """Home Assistant takes `None` for unknown."""
+    return f"{{{{ {missing} if value == 'NaN' else {expression} }}}}"
+
+
+def _sensor(name: str, unit: str, topics: Topics) -> Config:
+    key = name.partition(".")[2]
+    sensor = {
+        "platform": "sensor",
+        "name": _title(key),
+        "state_topic": topics.point(name),
+        "value_template": _unless_missing("value"),
+        "state_class": "total_increasing" if unit == "kWh" else "measurement",
+        "suggested_display_precision": 3 if unit == "/kWh" else 2,
+    }
+    if key == "soc":
+        percent = _unless_missing("(value | float * 100) | round(3)")
+        return sensor | _measure("%", "battery") | {"value_template": percent}
+    return sensor | _measure(unit, _CLASSES.get(unit))
+
+
+def _measure(unit: str, device_class: str | None) -> Config:
+    described = {"unit_of_measurement": unit, "device_class": device_class}
+    return {key: value for key, value in described.items() if value}
+
+
+def _number(point: Point, topics: Topics) -> Config:
+    # Rounded inwards, so that the plant accepts both ends.
+    low = math.ceil(max(point.low, -UNRATED) * 1000) / 1000
+    high = max(math.floor(min(point.high, UNRATED) * 1000) / 1000, low + 0.001)
+    return _measure(point.unit, _CLASSES.get(point.unit)) | {
+        "platform": "number",
+        "name": _title(point.key),
+        "state_topic": topics.point(point.name),
+        "value_template": _unless_missing(f"[[value | float, {low}] | max, {high}] | min"),
+        "command_topic": f"{topics.point(point.name)}/set",
+        "min": low,
+        "max": high,
+        "step": 0.001,
+        "mode": "box",
+    }
+
+
+def _climate(device: str, spec: Hvac, catalogue: Catalogue, topics: Topics) -> Config:
+    """`auto` is the zone's own thermostat: no mode is in force."""
+    mode, setpoint = catalogue[f"{device}.mode"], catalogue[f"{device}.setpoint_c"]
+    names = {f"{choice:g}": _MODES[choice] for choice in mode.choices} | {"NaN": "auto"}
+    codes = {name: code for code, name in names.items()}
+    target = topics.point(setpoint.name)
+    desired_c = sum(service.desired_c for service in spec.services) / len(spec.services)
+    return {
+        "platform": "climate",
+        "name": "Thermostat",
+        "modes": list(codes),
+        "mode_state_topic": topics.point(mode.name),
+        "mode_state_template": f"{{{{ {names}[value] }}}}",
+        "mode_command_topic": f"{topics.point(mode.name)}/set",
+        "mode_command_template": f"{{{{ {codes}[value] }}}}",
+        "current_temperature_topic": topics.point(f"{device}.temperature_c"),
+        "current_temperature_template": _unless_missing("value"),
+        "temperature_state_topic": target,
+        "temperature_state_template": _unless_missing("value", missing=f"{desired_c:g}"),
+        "temperature_command_topic": f"{target}/set",
+        "temperature_unit": "C",
+        "min_temp": setpoint.low,
+        "max_temp": setpoint.high,
+        "temp_step": 0.5,
+    }
+
+
+def _release_button(setpoints: list[str], topics: Topics) -> Config:
+    return {
+        "platform": "button",
+        "name": "Release set points",
+        "command_topic": topics.command,
+        "payload_press": json.dumps({"setpoints": dict.fromkeys(setpoints)}),
+    }

@@ -1,0 +1,105 @@
+import json
+import re
+
+import pytest
+
+from configs.loading import load_scenario
+from protocols.catalogue import Catalogue
+from protocols.mqtt.discovery import discovery
+from protocols.mqtt.topics import Topics
+from tests.modbus_plants import home
+from tests.mqtt_plants import PREFIX, Listener, on_mqtt
+from tests.processes import wait_until
+from tests.sites import ROOT, scenario
+
+DEMO = load_scenario(ROOT / "configs" / "scenarios" / "demo.yaml")
+
+
+def configs(site=DEMO, prefix=PREFIX, controls=True):
+    return discovery(site, Catalogue(site), Topics(prefix), controls)
+
+
+def components(**options):
+    return {
+        f"{config['device']['name'].split()[-1]}.{key}": component
+        for config in configs(**options).values()
+        for key, component in config["components"].items()
+    }
+
+
+def test_every_point_has_an_entity_with_its_own_id():
+    found = components()
+    assert found.keys() >= {point.name for point in Catalogue(DEMO).device_points}
+    assert len({entity["unique_id"] for entity in found.values()}) == len(found)
+
+
+def test_ids_hold_only_what_home_assistant_allows_and_still_differ():
+    site = scenario({"küche": {"type": "battery", "capacity_kwh": 1}})
+    topics = [*configs(site, "a/b"), *configs(site, "a_b")]
+    assert len(set(topics)) == 2
+    assert all(re.fullmatch(r"homeassistant/device/[\w-]+/config", t, re.ASCII) for t in topics)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "grid.import_kwh",
+        "grid.export_kwh",
+        "pv.energy_kwh",
+        "battery.charged_kwh",
+        "battery.discharged_kwh",
+        "boiler.fuel_kwh",
+        "hvac.energy_kwh",
+    ],
+)
+def test_energy_dashboard_finds_its_counters(name):
+    wanted = {
+        "device_class": "energy",
+        "state_class": "total_increasing",
+        "unit_of_measurement": "kWh",
+    }
+    assert components()[name].items() >= wanted.items()
+
+
+def test_controls_span_the_ratings_and_a_read_only_plant_has_none():
+    found = components()
+    assert (found["battery.setpoint_kw"]["min"], found["battery.setpoint_kw"]["max"]) == (-6, 6)
+    assert sorted(found["hvac.mode"]["modes"]) == ["auto", "cool", "heat", "off"]
+    assert {entity["platform"] for entity in components(controls=False).values()} == {"sensor"}
+
+
+def announced(client):
+    return [message for message in client.heard if message.topic.endswith("/config")]
+
+
+def test_announced_topics_are_live_and_announced_again_when_home_assistant_starts(broker):
+    with Listener(broker) as client, on_mqtt(DEMO, broker, home_assistant=True, speed=1):
+        wait_until(lambda: len(announced(client)) == len(DEMO.devices), "the configs")
+        found = components()
+        for entity in found.values():
+            for key, topic in entity.items():
+                if key.endswith("_topic") and "command" not in key:
+                    client.next(f"/{topic}")
+        client.send(f"/{found['battery.setpoint_kw']['command_topic']}", "-2.5")
+        client.text("battery/setpoint_kw", "-2.5")
+        release = found["battery.release"]
+        client.send(f"/{release['command_topic']}", release["payload_press"])
+        client.text("battery/setpoint_kw", "NaN")
+        client.send("/homeassistant/status", "online")
+        wait_until(lambda: len(announced(client)) == 2 * len(DEMO.devices), "them again")
+        with Listener(broker) as late:
+            config = late.next(f"/{announced(client)[0].topic}")
+            assert config.retain
+            assert json.loads(config.payload)["availability_topic"] == f"{PREFIX}/status"
+
+
+def test_counters_follow_a_set_point_that_changes_in_mid_step(broker):
+    site = home(setpoint_timeout=0)
+    with on_mqtt(site, broker, home_assistant=True, speed=1) as plant, Listener(broker) as client:
+        pace = plant.edge.pace
+        plant.call(lambda: pace.set(paused=True))
+        for time_s, power_kw in [(900, -4), (2700, 2), (3150, 0)]:
+            plant.call(lambda: pace.skip_to(time_s))  # noqa: B023
+            plant.call(lambda: plant.edge.command({"battery.setpoint_kw": power_kw}))  # noqa: B023
+        client.text("battery/charged_kwh", "2")
+        client.text("battery/discharged_kwh", "0.25")
