@@ -6,6 +6,8 @@ from pydantic import Discriminator, Field, Tag
 
 from configs.fields import FilePath, Number, Spec, Timezone
 
+Fill = Literal["interpolate", "hold", "previous-day", "zero"]
+
 
 class Daily(Spec):
     """The same pattern on every day."""
@@ -27,15 +29,25 @@ class FileSeries(Spec):
     file: FilePath
     """The file, relative to the scenario."""
     column: str | None = Field(None, coerce_numbers_to_str=True)
-    """The column's name, or a unique part of it."""
+    """A column or a label, or a unique part of its name; several, with commas between."""
     unit: str | None = None
     """The values' unit, if the header gives none."""
     timezone: Timezone | None = None
     """The zone of stamps that give none; by default the scenario's."""
     stamp: Literal["start", "end"] | None = None
     """Which end of its interval a stamp marks."""
+    day_first: bool | None = Field(None, strict=True)
+    """Whether 03/04/2024 is 3 April, if the file leaves it open."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, if the file leaves it open."""
+    counter: bool | None = Field(None, strict=True)
+    """Whether its energy is a running total, if the file leaves it open."""
+    fill: Fill | None = None
+    """How to fill all gaps; by default only those of up to two hours are filled."""
     scale: Number = 1.0
-    """A factor on every value."""
+    """A factor on every value, once it is in the setting's unit."""
+    offset: Number = 0.0
+    """Added to every value after `scale`, such as the fees on a market price."""
 
 
 def _form(value: Any) -> str:

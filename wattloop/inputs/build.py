@@ -1,106 +1,105 @@
-"""Builds a site from a scenario."""
+"""Builds a site: reads a scenario's series, and lays them on its steps."""
 
+from collections.abc import Mapping
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from configs.devices.renewable import Pv, Renewable, Wind
 from configs.devices.weather import Weather
+from configs.errors import InputError
 from configs.scenario import Scenario
 from configs.series import FileSeries
-from configs.site import Site
+from configs.site import Floats, Site
 from plant.physics.wind import furling_curve, hub_speed_m_s
+from wattloop.inputs.files import Files, Source
 from wattloop.inputs.patterns import pattern_trace
 from wattloop.inputs.solar import pv_per_kw
 from wattloop.inputs.span import settle_timeline
+from wattloop.inputs.weather import file_weather, site_place
 from wattloop.reading.trace import Trace
 
-
-def _csv(series: FileSeries, scenario: Scenario) -> Trace:
-    import pandas as pd
-
-    table = pd.read_csv(series.file, index_col=0, parse_dates=True, float_precision="round_trip")
-    index = table.index if table.index.tz else table.index.tz_localize(scenario.timezone)
-    times = index.as_unit("s").asi8.astype(float)
-    step = times[1] - times[0] if len(times) > 1 else scenario.step
-    return Trace(
-        np.append(times, times[-1] + step), table[series.column].to_numpy(float) * series.scale
-    )
-
-
-def _typical(file: str, start: float, end: float):
-    import pvlib
-
-    data, meta = pvlib.iotools.read_tmy3(file.replace("pvlib:", pvlib.__path__[0] + "/data/"))
-    hours = np.arange((start // 3600) - 24, end // 3600 + 24).astype(int).astype("datetime64[h]")
-    row = (hours - hours.astype("datetime64[Y]")).astype(int) % 8760
-    edges = np.append(hours, hours[-1] + 1).astype(float) * 3600 - meta["TZ"] * 3600
-    names = {
-        "temperature_c": "temp_air",
-        "irradiance_w_m2": "ghi",
-        "wind_speed_m_s": "wind_speed",
-        "dni": "dni",
-        "dhi": "dhi",
-    }
-    return {k: Trace(edges, data[v].to_numpy(float)[row]) for k, v in names.items()}, (
-        meta["latitude"],
-        meta["longitude"],
-    )
+STANDBY_KW = 0.1  # the most that an inverter draws at night
 
 
 def build_site(scenario: Scenario) -> Site:
-    given = {
-        f"{name}.{key}": getattr(spec, key)
-        for name, spec in scenario.devices.items()
-        for key in spec.series_units
-        if getattr(spec, key) is not None
-    }
-    traces = {k: _csv(s, scenario) for k, s in given.items() if isinstance(s, FileSeries)}
-    line = settle_timeline(
-        scenario, {k: (t.edges[0], t.edges[-1]) for k, t in traces.items()}, len(given)
-    )
-    edges = line.start_s + line.step_s * np.arange(-line.history, line.steps + line.horizon + 1.0)
-    for key, series in given.items():
-        if key not in traces:
-            traces[key] = pattern_trace(series, ZoneInfo(scenario.timezone), edges[0], edges[-1])
-    weather, place = {}, None
-    for name, sky in scenario.groups(Weather).items():
-        if sky.file:
-            weather, place = _typical(sky.file, edges[0], edges[-1])
-        weather |= {k: traces[f"{name}.{k}"] for k in sky.series_units if f"{name}.{k}" in traces}
-        traces |= {f"{name}.{k}": weather[k] for k in sky.series_units if k in weather}
-        place = (sky.latitude, sky.longitude) if sky.latitude is not None else place
+    """Series are joined by time, and each step gets their exact mean."""
+    files, sources, patterns, place = Files(scenario), dict[str, Source](), {}, None
+    for name, spec in scenario.devices.items():
+        if isinstance(spec, Weather):
+            sources |= file_weather(scenario, name, spec, files)
+            place = site_place(scenario, name, spec, files)
+        for setting, unit in spec.series_units.items():
+            key, series = f"{name}.{setting}", getattr(spec, setting)
+            if isinstance(series, FileSeries):
+                sources[key] = files.read(f"devices.{key}", series, unit)
+            elif series is not None:
+                patterns[key] = series
+    covers = {source.key: source.cover for source in sources.values() if source.cover}
+    modelled = sum(spec.from_weather for spec in scenario.groups(Renewable).values())
+    timeline = settle_timeline(scenario, covers, len(sources) + len(patterns) + modelled)
+    steps = np.arange(-timeline.history, timeline.steps + timeline.horizon + 1, dtype=float)
+    edges = timeline.start_s + timeline.step_s * steps
+    span, zone, notes = (edges[0], edges[-1]), ZoneInfo(scenario.timezone), list[str]()
+    traces = {key: source.on(timeline, span, notes) for key, source in sources.items()}
+    traces |= {key: pattern_trace(pattern, zone, *span) for key, pattern in patterns.items()}
     inputs = {}
     for name, spec in scenario.devices.items():
-        if isinstance(spec, Renewable) and spec.available_kw is None:
-            if not spec.from_weather:
-                trace = traces[f"{name}.available_per_kw"]
-            elif isinstance(spec, Pv):
-                trace = pv_per_kw(spec, weather, place)
-            elif isinstance(spec, Wind):
-                wind = weather["wind_speed_m_s"]
-                speed = hub_speed_m_s(
-                    wind.values,
-                    sky.wind_height_m,
-                    spec.hub_height_m or sky.wind_height_m,
-                    spec.shear_exponent,
-                )
-                trace = Trace(
-                    wind.edges,
-                    furling_curve(
-                        speed,
-                        spec.cut_in_m_s,
-                        spec.rated_m_s,
-                        spec.cut_out_m_s,
-                        spec.furl_ratio,
-                        spec.curve_exponent,
-                    ),
-                )
-            inputs[f"{name}.available_kw"] = trace.means(edges) * spec.rated_kw
-            continue
-        inputs |= {
-            k: traces[k].means(edges)
-            for key in spec.series_units
-            if (k := f"{name}.{key}") in traces
-        }
-    return Site(scenario, line, inputs)
+        if isinstance(spec, Renewable):
+            inputs[f"{name}.available_kw"] = _available_kw(
+                scenario, name, spec, traces, place, edges
+            )
+        else:
+            keys = (f"{name}.{setting}" for setting in spec.series_units)
+            inputs |= {key: traces[key].means(edges) for key in keys if key in traces}
+    return Site(scenario, timeline, inputs, tuple(dict.fromkeys(notes)))
+
+
+def _available_kw(
+    scenario: Scenario,
+    name: str,
+    spec: Renewable,
+    traces: Mapping[str, Trace],
+    place: tuple[float, float] | None,
+    edges: Floats,
+) -> Floats:
+    if spec.available_kw is not None:
+        return _never_negative(f"{name}.available_kw", traces).means(edges)
+    if spec.available_per_kw is not None:
+        per_kw = _never_negative(f"{name}.available_per_kw", traces)
+    else:
+        ((station, sky),) = scenario.groups(Weather).items()
+        prefix = f"{station}."
+        weather = {k.removeprefix(prefix): t for k, t in traces.items() if k.startswith(prefix)}
+        if isinstance(spec, Pv):
+            per_kw = pv_per_kw(spec, weather, place)
+        else:
+            assert isinstance(spec, Wind)
+            per_kw = _wind_per_kw(spec, weather["wind_speed_m_s"], sky.wind_height_m)
+    return per_kw.means(edges) * (spec.rated_kw or 0.0)
+
+
+def _never_negative(key: str, traces: Mapping[str, Trace]) -> Trace:
+    """What an inverter draws at night is no power on offer."""
+    trace = traces[key]
+    if np.nansum(trace.values * trace.lengths_s) < 0 and np.nanmin(trace.values) < -STANDBY_KW:
+        raise InputError(
+            f"devices.{key} is mostly negative, but power on offer is positive. If the file "
+            "counts generation as negative, set scale: -1."
+        )
+    return Trace(trace.edges, np.where(trace.values < 0, 0.0, trace.values))
+
+
+def _wind_per_kw(wind: Wind, measured: Trace, height_m: float) -> Trace:
+    """On the weather's own intervals, as the curve is not straight."""
+    speed_m_s = hub_speed_m_s(
+        measured.values, height_m, wind.hub_height_m or height_m, wind.shear_exponent
+    )
+    curve = (
+        wind.cut_in_m_s,
+        wind.rated_m_s,
+        wind.cut_out_m_s,
+        wind.furl_ratio,
+        wind.curve_exponent,
+    )
+    return Trace(measured.edges, furling_curve(speed_m_s, *curve))

@@ -1,0 +1,81 @@
+"""wattloop read"""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from wattloop.cli.options import Json, Overwrite
+from wattloop.cli.output import number, print_json, print_table, warn
+
+
+def command(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="CSV, text, .xlsx, JSON, Green Button or weather.")
+    ],
+    column: Annotated[
+        str | None,
+        Option("--column", metavar="NAME", help="A column or a label, or a unique part of one."),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        Option("--unit", metavar="UNIT", help="The values' unit, if the file gives none."),
+    ] = None,
+    timezone: Annotated[
+        str | None, Option("--timezone", metavar="ZONE", help="The zone, if the file names none.")
+    ] = None,
+    stamp: Annotated[
+        Literal["start", "end"] | None,
+        Option("--stamp", help="Which end of its interval a stamp marks."),
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 03/04/2024.")
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, Option("--decimal", help="The decimal mark, for 1,234.")
+    ] = None,
+    counter: Annotated[
+        bool | None,
+        Option("--counter/--no-counter", help="Whether energy is a running total."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE.csv", help="Write the clean series, in UTC.")
+    ] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Say how a file of measurements or prices is understood."""
+    from wattloop.reading.request import Request
+    from wattloop.reading.series import read_one
+
+    request = Request(column, unit, timezone, stamp, day_first, decimal, counter, asker="command")
+    reading = read_one(file, request, out, overwrite)
+    if json:
+        print_json(reading.summary)
+    else:
+        print_table([], _described(reading.summary) + ([("written", str(out))] if out else []))
+    for note in reading.notes:
+        warn(note)
+
+
+def _described(found: dict[str, Any]) -> list[tuple[str, str]]:
+    from configs.fields import time_text
+    from wattloop.reading.request import counted
+
+    unit, zone = found["unit"], found["timezone"]
+    labels = f" of {' + '.join(found['labels'])}" if found["labels"] else ""
+    marks = "a running counter" if found["counter"] else f"stamped at the {found['stamp']}"
+    steps = f"of {time_text(found['step_s'])}" if found["step_s"] else "of varying length"
+    gaps = f"{counted(found['gaps'], 'interval')} in {counted(found['gap_runs'], 'run')}"
+    rows = [
+        ("file", f"{found['kind']}; {counted(found['rows'], 'row')}"),
+        ("time", found["time_column"] + (f", in {zone}" if zone else "")),
+        ("values", f"{found['column']}{labels}: {found['file_unit']}, {marks}"),
+        ("span", f"{found['start']} to {found['end']}"),
+        ("intervals", f"{found['intervals']:,} {steps}"),
+        ("gaps", gaps if found["gaps"] else "none"),
+        ("mean", f"{number(found['mean'])} {unit}"),
+        ("range", f"{number(found['min'])} to {number(found['max'])} {unit}"),
+    ]
+    energy = found["energy_kwh"]
+    return rows if energy is None else [*rows, ("energy", f"{number(energy)} kWh")]

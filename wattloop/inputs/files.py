@@ -1,0 +1,127 @@
+"""A scenario's series that come from files: read, checked against the run, and filled."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from configs.errors import InputError
+from configs.fields import time_text
+from configs.scenario import Scenario
+from configs.series import FileSeries, Fill
+from configs.site import Timeline
+from wattloop.inputs.gaps import SHORT_S, covered, filled, runs, short_gaps
+from wattloop.inputs.typical import lay_typical
+from wattloop.reading.doubts import doubts
+from wattloop.reading.request import Request, counted
+from wattloop.reading.series import SeriesFile
+from wattloop.reading.trace import Trace
+from wattloop.reading.units import PRICE
+from wattloop.reading.zones import local_text
+
+
+@dataclass(frozen=True)
+class Source:
+    """One series as its file has it, scaled."""
+
+    key: str
+    series: FileSeries
+    unit: str
+    trace: Trace
+    typical_offset_s: float | None  # the UTC offset of a typical year's clock
+    notes: tuple[str, ...]
+
+    @property
+    def cover(self) -> tuple[float, float] | None:
+        """None for a typical year, which fits any."""
+        if self.typical_offset_s is not None:
+            return None
+        return (
+            (self.trace.edges[0], self.trace.edges[-1]) if self.series.fill else covered(self.trace)
+        )
+
+    def on(self, timeline: Timeline, span: tuple[float, float], notes: list[str]) -> Trace:
+        """Whole within the run. The rest of `span` may have gaps."""
+        start_s, end_s = timeline.start_s, timeline.start_s + timeline.steps * timeline.step_s
+        trace, zone = self.trace, ZoneInfo(timeline.timezone)
+        if self.typical_offset_s is not None:
+            trace = lay_typical(trace, self.typical_offset_s, *span)
+        self._check_cover(trace, start_s, end_s, zone)
+        way: Fill = self.series.fill or ("hold" if self.unit == PRICE else "interpolate")
+        gaps = np.isnan(trace.values) if self.series.fill else short_gaps(trace, start_s, end_s)
+        before, trace = trace.within(start_s, end_s), filled(trace, gaps, way)
+        self._check_gaps(trace, start_s, end_s, zone)
+        notes += [f"{self.key}: {note}" for note in self.notes]
+        if (missing := np.isnan(before.values)).any():
+            notes.append(
+                f"{self.key}: Filled {counted(len(runs(missing)[0]), 'gap')} of "
+                f"{time_text(before.lengths_s[missing].sum())} in all, by {way}; the first at "
+                f"{local_text(before.edges[missing.argmax()], zone)}."
+            )
+        return trace.within(*span)
+
+    def _check_cover(self, trace: Trace, start_s: float, end_s: float, zone: ZoneInfo) -> None:
+        first, last = self.cover or (self.trace.edges[0], self.trace.edges[-1])
+        if self.cover:
+            fits = first <= start_s and end_s <= last
+        else:
+            whole = last - first >= 365 * 86400
+            fits = whole or not np.isnan(trace.within(start_s, end_s).values[[0, -1]]).any()
+        if not fits:
+            cut = 0 if self.cover else len("2019-")
+            since, until = (local_text(time_s, zone)[cut:] for time_s in (first, last))
+            raise InputError(
+                f"{self.key}: {self.series.file} covers {since} to {until} ({zone}), but the run "
+                f"is from {local_text(start_s, zone)} to {local_text(end_s, zone)}. Change start "
+                "or duration, or check the file's timezone and stamp."
+            )
+
+    def _check_gaps(self, trace: Trace, start_s: float, end_s: float, zone: ZoneInfo) -> None:
+        firsts, lasts = (trace.edges[at] for at in runs(np.isnan(trace.values)))
+        if len(inside := np.flatnonzero((firsts < end_s) & (lasts > start_s))):
+            since, until = firsts[inside[0]], lasts[inside[0]]
+            more = f", and {len(inside) - 1:,} more" if len(inside) > 1 else ""
+            raise InputError(
+                f"{self.key}: {self.series.file} has a gap of {time_text(until - since)} from "
+                f"{local_text(since, zone)} to {local_text(until, zone)}{more}. Only gaps of up to "
+                f"{time_text(SHORT_S)} are filled unasked: on the series, set fill: interpolate, "
+                "hold, previous-day or zero."
+            )
+
+
+class Files:
+    """Opens each of a scenario's files once, however many series it gives."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._open: dict[str, SeriesFile] = {}
+
+    def open(self, key: str, name: str) -> SeriesFile:
+        try:
+            if name not in self._open:
+                self._open[name] = SeriesFile(name)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        return self._open[name]
+
+    def read(self, key: str, series: FileSeries, unit: str) -> Source:
+        file = self.open(key, series.file)
+        request = Request(
+            **series.model_dump(exclude={"file", "fill", "scale", "offset"}),
+            asker="scenario",
+            setting=key.rpartition(".")[2],
+            wanted=unit,
+            usual_zone=self._scenario.timezone,
+            lone_step_s=self._scenario.step,
+        )
+        try:
+            found = file.find(request)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        values = found.trace.values * series.scale
+        trace = Trace(found.trace.edges, values + series.offset if series.offset else values)
+        notes = (*found.notes, *doubts(trace, found.unit, found.name, request))
+        table = file.tables[0]
+        offset = table.zone.utcoffset(None) if table.typical and table.zone else None
+        offset_s = None if offset is None else offset.total_seconds()
+        return Source(key, series, unit, trace, offset_s, notes)

@@ -1,0 +1,79 @@
+"""Turns a table with one row for each day into one with a row for each interval."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from wattloop.reading.request import Unreadable
+from wattloop.reading.spelling import is_clock, is_dated
+from wattloop.reading.table import Cells, Column, Rows, Table, column_of, refuse_size
+from wattloop.reading.units import unit_in
+
+_SLOTS = (24, 25, 48, 50, 96, 100, 144, 288, 300)  # 25 hours leave room for the longest day
+_NUMBERED = re.compile(r"(\D*?)0*(\d{1,3})(\D*)")
+
+
+def unfold_days(table: Table) -> Table:
+    """The table itself, unless its columns are the times of a day."""
+    slots = _slots(table)
+    if not slots:
+        return table
+    others = [at for at in range(len(table.columns)) if at not in slots]
+    if not any(is_dated(cell) for at in others for cell in table.samples[at][:3]):
+        raise Unreadable("has a column for each time of day, but none with the date.")
+    count, names = len(slots), list(slots.values())
+    refuse_size(table.rows * count, 0)
+    if names[0] != names[-1] and re.fullmatch(r"0?0:00(:00)?|12:00 ?am", names[-1].lower()):
+        names[-1] = "24:00"
+    every = np.arange(table.rows * count)
+
+    def repeated(column: Column, rows: Rows | slice) -> Cells:
+        return column.cells(every[rows] // count)
+
+    def values(rows: Rows | slice) -> Cells:
+        return np.stack([table.cells(at) for at in slots], axis=1).ravel()[rows]
+
+    times = column_of("time" if is_clock(names[0].encode()) else "period", names)
+    first = table.columns[next(iter(slots))]
+    unit = unit_in(first.name)
+    columns = [
+        *(
+            replace(c, cells=partial(repeated, c), role="label")
+            for c in map(table.columns.__getitem__, others)
+        ),
+        replace(times, cells=lambda rows: times.cells(slice(None))[every[rows] % count]),
+        Column(f"value ({unit.text})" if unit else "value", values, role="value"),
+    ]
+    lines = None if table.lines is None else np.repeat(table.lines, count)
+    kind = f"{table.kind}, one row for each day"
+    return replace(table, kind=kind, columns=columns, rows=len(every), lines=lines)
+
+
+def _slots(table: Table) -> dict[int, str]:
+    """The columns that are times of day or numbered periods, each with its time or number."""
+    clocks, numbered = {}, dict[tuple[str, str], dict[int, str]]()
+    for at, column in enumerate(table.columns):
+        name = re.sub(r" #\d+$", "", column.name)
+        clock = re.sub(r"^\D*| ?[(\[].*| k?wh?$", "", name, flags=re.IGNORECASE)
+        if is_clock(clock.encode()):
+            clocks[at] = clock
+        elif column.aliases and (match := _NUMBERED.fullmatch(name)):
+            numbered.setdefault((match[1], match[3]), {})[at] = match[2]
+    if len(clocks) >= 23:
+        return clocks
+    for (before, _), slots in numbered.items():
+        numbers = [int(number) for number in slots.values()]
+        in_order = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+        timely = re.match(r"(?i)$|[hpqvt]\W*$|h[eho]|per|int|stu|uur|k?wh|val|slot", before)
+        if len(numbers) in _SLOTS and numbers[0] in (0, 1) and in_order and timely:
+            return {} if _has_times(table) else slots
+    return {}
+
+
+def _has_times(table: Table) -> bool:
+    """Whether rows are told apart by a time of day, so that numbered columns are series."""
+    return any(
+        len({cell.partition(b":")[0][-2:] for cell in s if b":" in cell}) > 2 for s in table.samples
+    )

@@ -1,0 +1,96 @@
+"""Turns the rows' clock readings into Unix time, in order, with each moment once."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from configs.site import Floats
+from wattloop.reading.request import Request, counted
+from wattloop.reading.table import Rows
+from wattloop.reading.timing import Timing
+from wattloop.reading.zones import DAY_S, local_text, localize
+
+
+@dataclass(frozen=True)
+class Instants:
+    times: Floats  # rising
+    rows: Rows  # where each came from, among the rows given
+    zone: tzinfo | None  # None if the stamps need none
+    clash: tuple[int, int] | None  # two rows that give one moment different values
+
+
+def place_in_time(timing: Timing, values: Floats, ends: bool, request: Request) -> Instants:
+    times, zone = timing.wall - timing.offset, None
+    if (naive := np.isnan(times)).any():
+        rows = np.flatnonzero(naive)
+        if np.sign(np.diff(timing.wall[rows])).sum() < 0:
+            rows = rows[::-1]  # newest first
+        options = [
+            (zone, local)
+            for zone in _zones(timing, request)
+            for local in _ways_to_localize(timing, rows, zone, ends)
+        ]
+        if len(options) > 1:
+            options.sort(key=lambda option: _faults(option[1], values[rows]))
+        zone, times[rows] = options[0]
+    _note_skipped_hour(timing, times, values, zone, request)
+    order = np.flatnonzero(~np.isnan(times))
+    if (np.diff(times[order]) > 0).all():
+        return Instants(times[order], order, zone, None)
+    order = order[np.lexsort((np.isnan(values[order]), times[order]))]
+    again = np.append(False, np.diff(times[order]) == 0)
+    given = again & ~np.isnan(values[order])
+    differ = np.flatnonzero(given & (values[order] != np.roll(values[order], 1)))
+    clash = (int(order[differ[0] - 1]), int(order[differ[0]])) if len(differ) else None
+    if given.any() and not clash:
+        first = local_text(timing.wall[order[given.argmax()]])
+        request.notes.append(f"Left out {counted(given.sum(), 'repeated row')}, from {first}.")
+    return Instants(times[order[~again]], order[~again], zone, clash)
+
+
+def _zones(timing: Timing, request: Request) -> list[tzinfo]:
+    """The file's own word stands, unless it is vague and the user has given one."""
+    if request.timezone and len(timing.zones) != 1:
+        return [ZoneInfo(request.timezone)]
+    if timing.zones:
+        return timing.zones
+    if request.usual_zone:
+        return [ZoneInfo(request.usual_zone)]
+    cure = request.cure("timezone", "Europe/Berlin")
+    request.notes.append(f"The stamps name no zone, so UTC is assumed. If not so, {cure} or yours.")
+    return [UTC]
+
+
+def _ways_to_localize(timing: Timing, rows: Rows, zone: tzinfo, ends: bool) -> list[Floats]:
+    """They differ only on the days of a clock change."""
+    wall = timing.wall[rows]
+    ways = [localize(wall, zone)]
+    if timing.midnight is not None:  # hours 1 to 25 count on from midnight
+        midnight = timing.midnight[rows]
+        days, day = np.unique(midnight, return_inverse=True)
+        ways.append(localize(days, zone)[day] + wall - midnight)
+    elif ends and len(wall) > 1:  # an end may be given on the clock of its interval's start
+        step_s = min(np.median(np.abs(np.diff(wall))), DAY_S / 24)
+        ways.append(localize(wall - step_s, zone) + step_s)
+    return ways
+
+
+def _faults(times: Floats, values: Floats) -> int:
+    """How many values would be lost, and how many steps would be out of line."""
+    lost = np.isnan(times) & ~np.isnan(values)
+    steps = np.diff(np.sort(times[~np.isnan(times) & ~np.isnan(values)]))
+    return int(lost.sum() + ((steps != np.median(steps)).sum() if len(steps) else 0))
+
+
+def _note_skipped_hour(
+    timing: Timing, times: Floats, values: Floats, zone: tzinfo | None, request: Request
+) -> None:
+    lost = np.isnan(times) & (np.nan_to_num(values) != 0)
+    if lost.any():
+        request.notes.append(
+            f"Left out {counted(lost.sum(), 'row')} from {local_text(timing.wall[lost][0])}, a "
+            f"time that the clocks skip in {zone}. If the file keeps standard time all year, "
+            f"{request.cure('timezone', 'Etc/GMT-1')} (which is UTC+1) or yours."
+        )

@@ -1,0 +1,139 @@
+"""Settles the unit of the chosen values, and converts them. It asks where the file is silent."""
+
+import re
+
+import numpy as np
+
+from configs.site import Floats
+from wattloop.reading.choice import UNIT_NAMES, Choice, Chooser, distinct
+from wattloop.reading.numbers import Numbers
+from wattloop.reading.request import Request, Unreadable, listed
+from wattloop.reading.table import Rows, has_word, plain
+from wattloop.reading.units import (
+    EXAMPLES,
+    PRICE,
+    PRICE_WORDS,
+    Unit,
+    unit_in,
+    unit_in_title,
+    unit_spelled,
+)
+
+DEAREST_KWH = 3.0  # a bare price above this is more likely in cents, or for a MWh
+_KINDS = {
+    "kW": "a power or an energy",
+    PRICE: "a price",
+    "°C": "a temperature",
+    "W/m2": "an irradiance",
+    "m/s": "a speed",
+    "1": "a ratio",
+}
+
+
+def convert(
+    chooser: Chooser, choice: Choice, numbers: Numbers, request: Request
+) -> tuple[Floats, Unit]:
+    """The values in their kind's own unit; energy stays an amount for each row."""
+    name, values = chooser.table.columns[choice.column].name, numbers.values
+    by_row = _units_by_row(chooser, choice, numbers, request)
+    unit = by_row[0][0] if by_row else _unit_of_column(chooser, choice)
+    if request.unit is not None:
+        given = unit_spelled(request.unit) or unit_in(request.unit)
+        if given is None:
+            raise Unreadable(f"{request.unit} is no unit that wattloop knows: {_ask(request)}.")
+        if unit and not unit.same_as(given):
+            request.notes.append(
+                f"The file says {unit.text}, but is read as {given.text}, as asked."
+            )
+        if not (unit and unit.same_as(given)):
+            unit, by_row = given, []
+    unit = unit or _bare_unit(name, values, request)
+    if request.wanted not in (None, unit.target):
+        raise Unreadable(
+            f"{name} is {_KINDS[unit.target]} ({unit.text}), but {request.setting} needs "
+            f"{_KINDS[str(request.wanted)]}. Name another column, or {_ask(request)}."
+        )
+    converted = _in_target(values, unit)
+    for other, rows in by_row[1:]:
+        if (other.target, other.amount) != (unit.target, unit.amount):
+            raise Unreadable(f"{name} mixes {unit.text} and {other.text}, which are not alike.")
+        converted[rows] = _in_target(values[rows], other)
+    return converted, unit
+
+
+def _in_target(values: Floats, unit: Unit) -> Floats:
+    return (values + unit.shift if unit.shift else values) * unit.times / unit.per
+
+
+def _units_by_row(
+    chooser: Chooser, choice: Choice, numbers: Numbers, request: Request
+) -> list[tuple[Unit, Rows]]:
+    """From beside each number, or from a column of units."""
+    table, name = chooser.table, chooser.table.columns[choice.column].name
+    texts = {text: np.concatenate(rows) for text, rows in numbers.units.items()}
+    columns = [
+        at for at in chooser.labels if re.fullmatch(UNIT_NAMES, plain(table.columns[at].name))
+    ]
+    own = unit_in(name) and len(chooser.values) > 1
+    if columns and not texts and not own:
+        at = min(columns, key=lambda at: abs(at - choice.column - 0.5))
+        cells, known = table.cells(at, choice.rows), ~np.isnan(numbers.values)
+        found = distinct(table, at, choice.rows)[:20]
+        texts = {text: np.flatnonzero((cells == text.encode()) & known) for text in found}
+        texts = {text: rows for text, rows in texts.items() if len(rows)}
+    priced = has_word(name, PRICE_WORDS)
+    units = {text: (priced and unit_in(f"{name} {text}")) or unit_spelled(text) for text in texts}
+    if None in units.values() and (len(units) > 1 or request.unit is None):
+        raise Unreadable(
+            f"gives {name} in {listed(list(units))}, which cannot be read as one power, energy or "
+            f"price: pick a label with a column, or {_ask(request)}."
+        )
+    return [(unit, texts[text]) for text, unit in units.items() if unit]
+
+
+def _unit_of_column(chooser: Chooser, choice: Choice) -> Unit | None:
+    """From its header, else from the labels of its rows, else from a title."""
+    table, column = chooser.table, chooser.table.columns[choice.column]
+    if unit := unit_in(column.name):
+        return unit
+    if re.search(r"[(\[].*[)\]]", column.name) and len(chooser.values) > 1:
+        return None  # it has a unit of its own, of another kind
+    labels = [
+        label
+        for at in chooser.labels
+        if len(names := distinct(table, at, choice.rows)) == 1
+        for label in names
+    ]
+    for units in (
+        [unit_in_title(alias) for alias in column.aliases],
+        [unit_in(label) for label in choice.labels + labels],
+        [unit_in_title(title) for title in table.titles],
+    ):
+        found = [unit for unit in units if unit]
+        priced = has_word(column.name, PRICE_WORDS)
+        if found and all(found[0].same_as(u) and (u.target == PRICE or not priced) for u in found):
+            return found[0]
+    return None
+
+
+def _bare_unit(name: str, values: Floats, request: Request) -> Unit:
+    """Only prices and ratios go without a unit, and only at a size that leaves no doubt."""
+    sizes = np.abs(values[~np.isnan(values)])
+    priced = request.wanted == PRICE or (not request.wanted and has_word(name, PRICE_WORDS))
+    own_name = plain(name) in ("import price", "export price")
+    qualified = re.search(r"[(\[]|\b(cents?|ct|pence|mwh)\b", plain(name))
+    if priced and (own_name or (np.median(sizes) <= DEAREST_KWH and not qualified)):
+        if not own_name:
+            request.notes.append(f"{name} has no unit, and is taken as a price for each kWh.")
+        return Unit(PRICE, text=PRICE)
+    if request.wanted == "1" and sizes.max() <= 1.5:
+        return Unit("1", text="1")
+    raise Unreadable(
+        f"does not give the unit of {name}, whose values reach {sizes.max():g}: "
+        f"{_ask(request, PRICE if priced else 'kW')}."
+    )
+
+
+def _ask(request: Request, likely: str = "kW") -> str:
+    first, *others = EXAMPLES[request.wanted or likely]
+    return f"{request.cure('unit', first)}, or {', '.join(others)} and so on"

@@ -1,0 +1,136 @@
+"""JSON: records at any depth, columns as lists, or values keyed by their time."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from wattloop.reading.decoding import refuse_over
+from wattloop.reading.request import Unreadable
+from wattloop.reading.spelling import is_dated
+from wattloop.reading.table import Table, column_of, refuse_size
+
+MAX_MB = 100
+MAX_DEPTH = 32
+MAX_CELLS = 50_000_000
+
+Record = dict[str, Any]
+
+
+def parse_json(text: bytes) -> Any:
+    """One document, or one on each line. Python's own parser, as it takes NaN."""
+    refuse_over(len(text), MAX_MB, "JSON")
+    source, decoder, documents, at = text.decode(), json.JSONDecoder(), [], 0
+    visible = re.compile(r"\S")
+    try:
+        while start := visible.search(source, at):
+            document, at = decoder.raw_decode(source, start.start())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        raise Unreadable(f"is not valid JSON: {error.msg}.", error.lineno) from None
+    except RecursionError:
+        raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.") from None
+    except ValueError:
+        raise Unreadable("holds a number that is too long to be a reading.") from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def json_table(document: Any) -> Table:
+    """The texts around a list of records, such as a unit or a meter's name, go to each record."""
+    records, paths, labels = [], set(), set()
+    for path, around, record in _records(document, (), {}, 0):
+        records.append(around | record)
+        paths.add(path)
+        labels.update(around.keys() - record.keys())
+    if not records:
+        raise Unreadable("is JSON, but holds no list of times and values.")
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    refuse_size(len(records), len(keys))
+    if len(keys) * len(records) > MAX_CELLS:
+        raise Unreadable(f"has more than {MAX_CELLS:,} cells, the limit for JSON.")
+    where = ".".join(min(paths))
+    columns = [
+        replace(
+            column_of(key, [r.get(key) for r in records], f"{where}.{key}", f"{where}[].{key}"),
+            role="label" if key in labels else None,
+        )
+        for key in keys
+    ]
+    return Table("JSON", columns, len(records), decimal=".")
+
+
+def _is_time(value: object) -> bool:
+    text = str(value)[:100].encode(errors="replace")
+    return is_dated(text) or bool(re.fullmatch(rb"\d{9,19}(\.\d*)?", text))
+
+
+def _is_plain(value: object) -> bool:
+    return not isinstance(value, dict | list)
+
+
+def _flat(node: Record, depth: int, prefix: str = "") -> Record:
+    if depth > MAX_DEPTH:
+        raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.")
+    flat: Record = {}
+    for key, value in node.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, depth + 1, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            flat[prefix + key] = value
+    return flat
+
+
+def _records(
+    node: Any, path: tuple[str, ...], around: Record, depth: int
+) -> Iterator[tuple[tuple[str, ...], Record, Record]]:
+    if depth > MAX_DEPTH:
+        raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.")
+    if isinstance(node, list):
+        if node and all(map(_is_plain, node)) and depth and _is_time(node[0]) and len(node) < 50:
+            yield path, around, {f"column {n}": value for n, value in enumerate(node, 1)}
+        for item in node:
+            if not _is_plain(item):
+                yield from _records(item, path, around, depth + 1)
+    elif isinstance(node, dict):
+        yield from _records_of_object(node, path, around, depth)
+
+
+def _records_of_object(
+    node: Record, path: tuple[str, ...], around: Record, depth: int
+) -> Iterator[tuple[tuple[str, ...], Record, Record]]:
+    inner = {key: value for key, value in node.items() if not _is_plain(value)}
+    if node and all(map(_is_time, node)) and not any(isinstance(v, list) for v in inner.values()):
+        for time, value in node.items():
+            cells = value if isinstance(value, dict) else {path[-1] if path else "value": value}
+            yield path, around, {"time": time} | _flat(cells, depth)
+        return
+    found = False
+    if inner:
+        texts = {k: v for k, v in node.items() if isinstance(v, str) and not _is_time(v)}
+        lists = [key for key, value in inner.items() if isinstance(value, list) and value]
+        for record in _zipped(node):
+            found = True
+            yield path, around | texts, record
+        for key, value in () if found else inner.items():
+            series = {"list": key} if len(lists) > 1 else {}
+            for entry in _records(value, (*path, key), around | texts | series, depth + 1):
+                found = True
+                yield entry
+    if not found and any(map(_is_time, (flat := _flat(node, depth) if inner else node).values())):
+        yield path, around, flat
+
+
+def _zipped(node: Record) -> Iterator[Record]:
+    """Lists side by side, one of them of times; or rows under `columns`, as pandas writes them."""
+    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+    rows = lists.get("data") or lists.get("values") or []
+    if "columns" in lists and rows and all(isinstance(row, list) for row in rows):
+        for row, time in zip(rows, lists.get("index") or [None] * len(rows), strict=False):
+            yield {"index": time} | dict(zip(map(str, lists["columns"]), row, strict=False))
+        return
+    lists = {key: value for key, value in lists.items() if _is_plain(value[0])}
+    length = next((len(value) for value in lists.values() if _is_time(value[0])), 0)
+    lists = {key: value for key, value in lists.items() if len(value) == length}
+    if len(lists) > 1:
+        yield from (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))

@@ -1,0 +1,260 @@
+"""Finds the columns that tell the time, and reads what each row's clock showed."""
+
+import re
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from typing import Literal
+
+import numpy as np
+
+from configs.site import Floats
+from wattloop.reading.numbers import read_numbers
+from wattloop.reading.request import Request, Unreadable, listed
+from wattloop.reading.spelling import is_clock, is_dated
+from wattloop.reading.stamps import length_between, midnights, parse_stamps, read_stamps
+from wattloop.reading.table import Rows, Table, has_word, plain, text_of
+from wattloop.reading.units import unit_in
+from wattloop.reading.zones import DAY_S, zones_named
+
+START = r"start\w*|from|begin\w*|von|ab|van|debut|desde|inicio|inizio|fra|fran|od|alku"
+END = (
+    r"end|ends|ending|ended|end(?:time|date)|to|until|till?|bis|ende|tot|eind\w*|fin|hasta|fine|"
+    r"slut\w*|he|horodate|settlementdate"  # Enedis and AEMO stamp the end under these two names
+)
+TIME = r"\w*(?:time|date|zeit|datum|tijd|tid|stamp)\w*|ts|t|epoch|unix\w*|utc|fecha|heure|hora|tag"
+PERIOD = r"hours?|hr|he|hora|heure|ora|stunde|uur|time|period[eo]?|interval|slot|quarter|isp|ptu"
+PARTS = (
+    "year|yr|yyyy|jahr|jaar|annee|ano",
+    "month|mo|monat|maand|mois|mes",
+    "day|dy|tag|dag|jour|dia",
+    "minutes?|min|minuut|minuto",
+)
+EXCEL_DAY_0 = -25569  # 1899-12-30, in days from 1970
+
+
+@dataclass(frozen=True)
+class Timing:
+    """For each row, in seconds, with NaN where the row does not say."""
+
+    name: str
+    wall: Floats  # the clock's reading, as if in UTC
+    offset: Floats
+    length: Floats | None = None
+    midnight: Floats | None = None  # for numbered periods, which may count from it
+    stamp: Literal["start", "end"] | None = None  # if the file says so
+    zones: list[tzinfo] = field(default_factory=list)  # that the header may mean
+    columns: tuple[int, ...] = ()  # the first holds the stamp; the others also tell time
+
+    def of(self, rows: Rows) -> "Timing":
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+
+def find_timing(table: Table, request: Request) -> Timing:
+    dated = [at for at in range(len(table.columns)) if _mostly(table, at, "dated")]
+    clocks = [at for at in range(len(table.columns)) if _mostly(table, at, "clock")]
+    # Eight digits may be a date or a meter's reading, so they count only if nothing else does.
+    dated = [
+        at for at in dated if not table.samples[at][0].isdigit() or _named(table, at, TIME)
+    ] or dated[:1]
+    counted = [at for at in range(len(table.columns)) if at not in dated and _is_count(table, at)]
+    counted = [at for at in counted if not dated or _named(table, at, f"{TIME}|{START}|{END}")]
+    if moments := dated or counted:
+        timing = _from_moments(table, moments, clocks, request, bool(dated))
+    elif all(parts := [_part(table, words) for words in PARTS[:3]]):
+        timing = _from_parts(table, [found[0] for found in parts], clocks, request)
+    else:
+        raise Unreadable(
+            "has no column of dates, such as 2024-03-31 13:00 or 31.03.2024. Its columns are "
+            f"{listed([column.name for column in table.columns])}."
+        )
+    calendar = [at for words in (*PARTS, PERIOD) for at in _part(table, words)]
+    columns = dict.fromkeys([*timing.columns, *dated, *clocks, *counted, *calendar])
+    return _with_zone(table, replace(timing, columns=tuple(columns)))
+
+
+def _named(table: Table, column: int, words: str) -> bool:
+    return has_word(table.columns[column].name, words)
+
+
+def _part(table: Table, words: str) -> list[int]:
+    """The columns of whole numbers that are named just so."""
+    pattern = (
+        rf"(?:(?:settlement|delivery|trading) ?)?(?:{words})(?: ?(?:ending|beginning|of day))?"
+    )
+    return [
+        at
+        for at, column in enumerate(table.columns)
+        if re.fullmatch(pattern, re.sub(r" ?[(\[].*", "", plain(column.name)))
+        if sum(cell.isdigit() for cell in table.samples[at]) > len(table.samples[at]) / 2
+    ]
+
+
+def _mostly(table: Table, column: int, kind: Literal["dated", "clock"]) -> bool:
+    sample, named = table.samples[column], _named(table, column, f"{TIME}|{PERIOD}|klo")
+    named &= not unit_in(table.columns[column].name)
+    fits = sum(is_dated(cell) if kind == "dated" else is_clock(cell, named) for cell in sample)
+    return 2 * fits >= len(sample) > 0 and table.columns[column].role != "value"
+
+
+def _is_count(table: Table, column: int) -> bool:
+    """Whether a column holds Unix times, or Excel's days since 1900."""
+    sample, name = table.samples[column], table.columns[column].name
+    named = _named(table, column, f"{TIME}|{START}|{END}") and not unit_in(name)
+    pattern = rb"-?\d{9,19}([.,]\d*)?|\d[.,]\d+[eE]\+?(0?9|1\d)"
+    pattern += rb"|[2-6]\d{4}([.,]\d*)?" if named else b""
+    fits = sum(bool(re.fullmatch(pattern, cell)) for cell in sample)
+    return 2 * fits > len(sample) and (named or (column == 0 and len(set(sample)) > 1))
+
+
+def _from_moments(
+    table: Table, moments: list[int], clocks: list[int], request: Request, dated: bool
+) -> Timing:
+    def is_end(at: int) -> bool:
+        return _named(table, at, END) and not _named(table, at, START)
+
+    def rank(at: int) -> tuple[bool, ...]:
+        sample = table.samples[at]
+        varied = 2 * len(set(sample)) >= max(len(set(table.samples[m])) for m in moments)
+        zoned = _named(table, at, "utc|gmt") or bool(re.search(rb":.*[-+Z]", sample[0]))
+        stale = _named(table, at, "creat\\w*|publi\\w*|modified|issued?|exported")
+        return varied, not stale, not is_end(at), _named(table, at, START), zoned
+
+    def read(at: int, clock: int | None) -> Timing:
+        if not dated:
+            return _with_clock(table, _from_count(table, at, request), clock, request)
+        stamps = read_stamps(table, at, request)
+        wall = stamps.day + np.nan_to_num(stamps.clock)
+        length = None if np.isnan(stamps.length).all() else stamps.length
+        timing = Timing(table.columns[at].name, wall, stamps.offset, length, columns=(at,))
+        if not (np.nan_to_num(stamps.clock) > 0).any():
+            return _with_clock(table, timing, clock, request)
+        return _noting_midnight(timing, stamps.clock)
+
+    first = max(moments, key=rank)
+    clock = min(clocks, key=lambda at: (is_end(at), abs(at - first - 0.5)), default=None)
+    timing = read(first, clock)
+    end_clock = next((at for at in clocks if at != clock and is_end(at)), None)
+    last = next((at for at in moments if at != first and is_end(at) and rank(at)[0]), None)
+    if timing.length is None and not is_end(first) and (last, end_clock) != (None, None):
+        timing = replace(timing, length=_lengths(table, timing, last, end_clock, request))
+    if timing.length is not None:
+        return replace(timing, stamp="start")
+    ends = any(map(is_end, timing.columns)) and timing.midnight is None
+    return replace(timing, stamp="end") if ends else timing
+
+
+def _lengths(
+    table: Table, start: Timing, last: int | None, clock: int | None, request: Request
+) -> Floats:
+    """Ends are taken with a pinch of salt later on, so none is an error here."""
+    if last is not None and not is_dated(table.samples[last][0]):
+        return _from_count(table, last, request).wall - start.wall
+    options = []
+    for order in ("day", "month"):
+        end = parse_stamps(table.cells(clock if last is None else last), order)  # type: ignore[arg-type]
+        if clock is not None and last is not None and not (end.clock > 0).any():
+            end.clock = parse_stamps(table.cells(clock), order).clock
+        days_s = end.day - start.wall // DAY_S * DAY_S
+        options.append(
+            length_between(days_s, start.wall % DAY_S, end.clock, end.offset - start.offset)
+        )
+        if not end.marks:
+            break
+    return min(options, key=lambda lengths: float(np.abs(np.nan_to_num(lengths, nan=1e9)).sum()))
+
+
+def _from_count(table: Table, column: int, request: Request) -> Timing:
+    count = read_numbers(table, column, np.arange(table.rows), replace(request, notes=[])).values
+    size = np.nanmedian(np.abs(count))
+    if size < 1e5:
+        wall, offset = np.round((count + EXCEL_DAY_0) * DAY_S), np.nan
+        minutes = np.round(wall / 60) * 60
+        wall = minutes if np.nanmax(np.abs(wall - minutes)) <= 5 else wall  # of four decimals
+    else:
+        wall, offset = np.round(count / 1000 ** (np.log10(size / 1e8) // 3), 3), 0.0
+    if (wild := (wall < -2.2e9) | (wall > 7.3e9)).any():
+        cell = text_of(table.cells(column)[wild.argmax()])
+        raise Unreadable(f"{cell} is no time between 1900 and 2200.", table.line(wild.argmax()))
+    return Timing(table.columns[column].name, wall, np.full(table.rows, offset), columns=(column,))
+
+
+def _from_parts(table: Table, parts: list[int], clocks: list[int], request: Request) -> Timing:
+    year, month, day = (np.nan_to_num(_whole(table, at), nan=-1).astype(int) for at in parts)
+    days = midnights(year, month, day)
+    if (lost := np.isnan(days) & (year >= 0)).any():
+        row = lost.argmax()
+        raise Unreadable(f"{year[row]}-{month[row]}-{day[row]} is no date.", table.line(row))
+    name = " + ".join(table.columns[at].name for at in parts)
+    timing = Timing(name, days, np.full(table.rows, np.nan), columns=tuple(parts))
+    return _with_clock(table, timing, clocks[0] if clocks else None, request)
+
+
+def _whole(table: Table, column: int) -> Floats:
+    cells = table.cells(column)
+    fits = np.strings.isdigit(cells) & (np.strings.str_len(cells) < 8)
+    return np.where(fits, cells, b"nan").astype(float)
+
+
+def _with_clock(table: Table, dates: Timing, clock: int | None, request: Request) -> Timing:
+    """Add a column of times of day, or of numbered periods, to one of bare dates."""
+    periods = _part(table, PERIOD) or _part(table, f"{TIME}|{START}")
+    at = clock if clock is not None else next((p for p in periods if p not in dates.columns), None)
+    if at is None or (dates.wall % DAY_S > 0).any():
+        return dates
+    # A spreadsheet may give the date only on the day's first row.
+    given = np.where(table.cells(dates.columns[0]) != b"", np.arange(table.rows), 0)
+    days = dates.wall[np.maximum.accumulate(given)]
+    name = f"{dates.name} + {table.columns[at].name}"
+    timing = replace(dates, name=name, columns=(at, *dates.columns))
+    if clock is not None:
+        stamps = read_stamps(table, clock, request)
+        length = None if np.isnan(stamps.length).all() else stamps.length
+        timing = replace(timing, wall=days + stamps.clock, offset=stamps.offset, length=length)
+        return _noting_midnight(timing, stamps.clock)
+    number, minutes = _whole(table, at), _part(table, PARTS[3])
+    most = np.nanmax(number)
+    if minutes or most > 300:
+        hour, minute = (number, _whole(table, minutes[0])) if minutes else np.divmod(number, 100)
+        seconds = np.where((hour < 25) & (minute <= 60), hour * 3600 + minute * 60, np.nan)
+        return _noting_midnight(replace(timing, wall=days + seconds), seconds)
+    step_s = next(s for s in (3600, 1800, 900, 600, 300) if most <= 25 * 3600 / s)
+    hourly = _named(table, at, "hours?|hr|he|hora|heure|ora|stunde|uur|time")
+    if most < 23 * 3600 / step_s - 1 and not (hourly and step_s == 3600):
+        raise Unreadable(f"numbers its periods up to {most:.0f}, which does not say their length.")
+    if np.nanmin(number) > 0 and (most >= DAY_S / step_s or _named(table, at, f"{END}|period")):
+        wall = days + (number - 1) * step_s
+        return replace(timing, wall=wall, midnight=days, length=np.full(table.rows, float(step_s)))
+    return replace(timing, wall=days + number * step_s, midnight=days)
+
+
+def _noting_midnight(timing: Timing, clock: Floats) -> Timing:
+    """Days that run from after 00:00 to 24:00 have their stamps at the intervals' ends."""
+    if timing.length is not None or not (clock == DAY_S).any() or (clock == 0).any():
+        return timing
+    return replace(timing, stamp="end") if np.nanmin(timing.wall) % DAY_S else timing
+
+
+def _with_zone(table: Table, timing: Timing) -> Timing:
+    """Take the zone from the format, the time's header, a column of its own or a title."""
+    used = [table.columns[at] for at in timing.columns[: timing.name.count(" + ") + 1]]
+    said = " ".join(text for column in used for text in (column.name, *column.aliases[-1:]))
+    zones = [table.zone] if table.zone else zones_named(said)
+    for at, column in enumerate(table.columns):
+        if re.fullmatch(
+            r"time ?zone|tz|zeitzone|tijdzone|(utc )?offset|fuseau", plain(column.name)
+        ):
+            names, which = np.unique(table.cells(at), return_inverse=True)
+            named = [zones_named(text_of(name))[-1:] for name in names[:50]]
+            offsets = [zone[0].utcoffset(None) if zone else None for zone in named]
+            if len(names) == 1:
+                zones = zones or zones_named(text_of(names[0]))
+            elif len(names) <= 50:
+                seconds = np.array([np.nan if o is None else o.total_seconds() for o in offsets])
+                offset = np.where(np.isnan(timing.offset), seconds[which], timing.offset)
+                timing = replace(timing, offset=offset)
+            timing = replace(timing, columns=(*timing.columns, at))
+    for title in table.titles:
+        if not zones and has_word(title, r"\w*zone|tz|times|timestamps|zeiten"):
+            zones = zones_named(title)
+    return replace(timing, zones=zones, stamp=table.stamp or timing.stamp)
