@@ -15,7 +15,7 @@ from pydantic.fields import FieldInfo
 import wattloop
 from configs.devices import SPECS
 from configs.devices.base import DeviceSpec
-from configs.fields import Spec
+from configs.fields import TIME_SCHEMA, Spec, time_text
 from configs.kpi import KPIS
 from configs.scenario import Scenario
 from protocols.points import DEVICE_TYPES, SIM, Declaration
@@ -70,13 +70,15 @@ def heading(spec: type[Spec]) -> str:
     return types.get(spec, spec.__name__)
 
 
-def _default(field: FieldInfo) -> str:
+def _default(key: str, field: FieldInfo) -> str:
     if field.is_required():
-        return "required"
+        return "" if key == "type" else "required"
+    if TIME_SCHEMA in field.metadata and field.default:
+        return f"`{time_text(field.default)}`"
     if isinstance(field.default, float):
         return f"`{field.default:.4g}`"
     return (
-        f"`{field.default}`".replace("True", "true").replace("False", "false")
+        f"`{json.dumps(field.default)}`".replace('"', "")
         if isinstance(field.default, str | int)
         else ""
     )
@@ -98,7 +100,7 @@ def scenario_page() -> str:
         docs = attribute_docs(spec)
         shared = DeviceSpec.model_fields if spec in SPECS.values() else {}
         rows = [
-            (f"`{field.alias or key}`", _default(field), docs[key] + _forms(field))
+            (f"`{field.alias or key}`", _default(key, field), docs[key] + _forms(field))
             for key, field in spec.model_fields.items()
             if key not in shared
         ]
@@ -169,7 +171,8 @@ def points_page() -> str:
 def _option_row(option: Any) -> tuple[str, str]:
     if option.param_type_name == "argument":
         return f"`{option.metavar or option.name.upper()}`", option.help or ""
-    value = option.metavar or "|".join(getattr(option.type, "choices", [option.name.upper()]))
+    choices = get_args(option.type_descriptor.annotation)
+    value = option.metavar or "|".join(choices or [option.name.upper()])
     flag = " / ".join(option.opts + option.secondary_opts) + ("" if option.is_flag else f" {value}")
     shown = isinstance(option.default, str | int | float) and not option.is_flag
     return f"`{flag}`", (option.help or "") + (f" Default: `{option.default}`." if shown else "")

@@ -23,6 +23,7 @@ class State(Mapping[str, float]):
 
     @property
     def step(self) -> int:
+        """The step's number, from 0."""
         return int(self._values[0])
 
     @property

@@ -44,7 +44,7 @@ Exec = Annotated[
 ]
 MqttPrefix = Annotated[
     str | None,
-    Option("--mqtt-prefix", metavar="TOPIC", help="In place of wattloop/<scenario name>."),
+    Option("--mqtt-prefix", metavar="TOPIC", help="In place of wattloop/ and the scenario's name."),
 ]
 MqttCa = Annotated[
     Path | None,
