@@ -6,16 +6,16 @@ Prices are always known ahead. A forecast comes as several possible futures, one
 import zlib
 from functools import lru_cache
 from math import exp, isfinite, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from configs.devices.grid import Grid
 from configs.devices.load import HeatLoad, Load
-from configs.devices.renewable import Pv, Wind
+from configs.devices.renewable import Pv, Renewable, Wind
 from configs.devices.weather import Weather
-from configs.fields import LARGEST
 from configs.site import Floats, Site
+from ems.optimizer.problem import Indices
 from protocols.state import State
 
 DAY_S = 86400
@@ -25,9 +25,19 @@ ERROR_K = 10.0  # its error in temperature, if `ems.noise` were 1
 MILD_C = 20.0  # stands in for a temperature of which nothing is known
 FADE_HOURS = {"demand_kw": 1.0, "temperature_c": 12.0}  # today's departure from a past day
 SKY_FADE_HOURS = 4.0
+LIKENESS = 0.6  # in standard deviations: how like today a past day must be to count
+UNLIKE = 0.02  # what any past day counts, beside one that is just like today
 MOST_PUBLISHED = 576  # values of each series; finer steps are published as means
 
-Futures = dict[str, Floats]  # keyed as a site's inputs
+
+class Futures(NamedTuple):
+    series: dict[str, Floats]  # keyed as a site's inputs; what is certain has one row
+    chances: Floats
+
+    def mean(self, key: str) -> Floats:
+        rows = self.series[key]
+        mean: Floats = rows[0] if len(rows) == 1 else (self.chances[:, None] * rows).sum(axis=0)
+        return mean
 
 
 class Forecaster:
@@ -64,24 +74,26 @@ class Forecaster:
     def measured(self, key: str, state: State) -> float | None:
         """An input's present value, if it is read and the reading is sane."""
         value = state[self._points[key]] if key in self._points else np.nan
-        return value if isfinite(value) and abs(value) <= LARGEST else None
+        return value if isfinite(value) else None
 
     def expected(self, step: int, count: int) -> Futures:
         """The one best guess of the `count` steps from `step` on."""
         futures = self.futures(step, count, PAST_DAYS if self._past else 1)
-        return {key: rows.mean(axis=0, keepdims=True) for key, rows in futures.items()}
+        return Futures({key: futures.mean(key)[None] for key in futures.series}, np.ones(1))
 
     def futures(self, step: int, count: int, most: int) -> Futures:
-        """Up to `most` futures that are equally likely. What is certain has one row."""
-        futures, days = {}, self._known_days(step)[:most]
+        """Up to `most` ways in which these steps may go."""
+        series, weights = {}, np.ones(most if self._kind == "noisy" else 1)
+        if self._past:
+            days, weights = self._like_days(step, most)
         for key in self._site.inputs:
             if key in self._past:
-                futures[key] = self._past_days(key, step, count, days)
+                series[key] = self._past_days(key, step, count, days)
             elif key in self._points and self._kind == "noisy":
-                futures[key] = self._blurred(key, step, count, most)
+                series[key] = self._blurred(key, step, count, most)
             else:
-                futures[key] = self._true(key, step, count)[None]
-        return futures
+                series[key] = self._true(key, step, count)[None]
+        return Futures(series, weights / weights.sum())
 
     def _true(self, key: str, step: int, count: int) -> Floats:
         """Where the inputs end, their last day repeats."""
@@ -107,21 +119,35 @@ class Forecaster:
         blurred: Floats = truth + (ERROR_K * errors if is_temperature else truth * errors.clip(-1))
         return blurred
 
-    def _known_days(self, step: int) -> list[int]:
-        """How many days ago each day began of which something is known."""
-        seen = [np.isfinite(ring) for ring in self._past.values()]
-        if not seen:
-            return []
-        ago = np.arange(1, PAST_DAYS + 1)
-        steps = np.minimum(step - np.rint((ago[:, None] - [0.0, 0.5]) * self._day), step)
-        known = np.any(seen, axis=0)[steps.astype(int) % self._room].any(axis=1)
-        return ago[known].tolist() or [1]
+    def _like_days(self, step: int, most: int) -> tuple[Indices, Floats]:
+        """The past days, by how long ago, that followed 24 hours most like the last 24.
 
-    def _past_days(self, key: str, step: int, count: int, days: list[int]) -> Floats:
+        Weather comes in spells, so they are weighted by their likeness in net demand.
+        """
+        ends = step - np.rint(np.arange(PAST_DAYS + 1) * self._day).astype(int)
+        sampled = np.arange(0, max(round(self._day), 1), max(int(self._day / 96), 1))
+        places = (ends[:, None] - sampled) % self._room
+        net_kw, seen = np.zeros(PAST_DAYS + 1), np.zeros(PAST_DAYS + 1, bool)
+        for key, ring in self._past.items():
+            values, spec = ring[places], self._site.scenario.devices[key.rpartition(".")[0]]
+            known = (~np.isnan(values)).mean(axis=1)
+            seen |= known >= 0.5
+            if isinstance(spec, Load | Renewable):
+                mean_kw = np.nan_to_num(values).mean(axis=1) / np.where(known >= 0.5, known, np.nan)
+                net_kw += mean_kw * (spec.count if isinstance(spec, Load) else -spec.count)
+        days = np.flatnonzero(seen[:-1]) + 1 if seen[:-1].any() else np.array([1])
+        apart_kw = net_kw[days] - net_kw[0]
+        spread_kw = np.nanstd(apart_kw) if np.isfinite(apart_kw).any() else 0.0
+        likeness = np.exp(-((apart_kw / (LIKENESS * spread_kw + 1e-9)) ** 2) / 2)
+        weights = np.nan_to_num(likeness) + UNLIKE
+        best = np.argsort(-weights, kind="stable")[:most]
+        return days[best], weights[best]
+
+    def _past_days(self, key: str, step: int, count: int, days: Indices) -> Floats:
         """What followed this time of day on earlier days, led in from how things stand now."""
         ring, setting, ahead = self._past[key], key.rpartition(".")[2], np.arange(count)
         day_ahead = np.maximum(np.ceil(ahead / self._day) - 1, 0)
-        ago = (np.array(days)[:, None] - day_ahead - 1) % max(days) + 1  # never today
+        ago = (days[:, None] - day_ahead - 1) % days.max() + 1  # never today
         steps = step + ahead - np.rint((ago + day_ahead) * self._day).astype(int)
         rows = ring[steps % self._room]
         now = ring[step % self._room]
@@ -193,6 +219,6 @@ def forecast_payload(site: Site, step: int) -> dict[str, Any]:
         ("irradiance_w_m2", Weather, "irradiance_w_m2"),
     ):
         keys = [site.input_key(name, setting) for name in site.devices(kind)]
-        if parts := [expected[key] for key in keys if key in expected]:
+        if parts := [expected.mean(key) for key in keys if key in expected.series]:
             payload[label] = np.sum(parts, axis=0).reshape(count, merged).mean(axis=1).tolist()
     return payload

@@ -30,14 +30,17 @@ class DayAhead:
         self._claimed: set[str] = set()
 
     def __call__(self, state: State, later: Setpoints) -> Setpoints:
-        step = self._planner.observe(state)
+        step, readings = self._planner.observe(state)
+        if self._planner.outage:
+            self._valid = range(0)
+            return self._planner.fall_back(state, later)
         if step not in self._valid or not later.keys() <= self._claimed:
             self._plan(step, later)
         if self._schedule is None:
             return self._planner.fall_back(state, later)
         period = int(self._edges.searchsorted(step, "right")) - 1
         planned = {point: values.item(period) for point, values in self._schedule.setpoints.items()}
-        return self._follower.follow(state, planned, later)
+        return self._follower.follow(readings, planned, later)
 
     def _plan(self, step: int, later: Setpoints) -> None:
         planner, timeline = self._planner, self._timeline

@@ -1,21 +1,24 @@
 """Plans again every step from the measured state, against several possible futures at once."""
 
-from math import ceil, nan
+from math import isnan, nan
 
 import numpy as np
 
 from configs.devices.genset import Genset
-from ems.forecast import PAST_DAYS
+from configs.devices.hvac import Hvac
+from configs.devices.store import Store
 from ems.optimizer.problem import Effort
 from ems.planning.follower import Follower
 from ems.planning.planner import Planner
+from ems.plausibility import Blind
 from ems.setup import Setup, Strategy
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
 FINE_PERIODS = 2  # at the start of a hedged plan
 SURE_PERIODS = 144  # at the start of a plan that knows the future
-LONG_PERIOD_S = 3 * 3600
+LONG_PERIOD_S = 2 * 3600
+MOST_FUTURES = 20
 DEVICES_IN_ALL_FUTURES = 120  # bounds the work of a step; a genset counts for ten
 
 
@@ -25,18 +28,25 @@ class Mpc:
         self._planner, self._follower = Planner(setup), Follower(site)
         self._step_s, self._sure = site.timeline.step_s, site.scenario.ems.forecast == "perfect"
         size = len(site.scenario.devices) + 9 * len(site.devices(Genset))
-        self._futures = min(DEVICES_IN_ALL_FUTURES // size, PAST_DAYS)
+        self._futures = min(DEVICES_IN_ALL_FUTURES // size, MOST_FUTURES)
+        self._vital = [f"{name}.soc" for name in site.devices(Store)]
+        self._vital += [f"{name}.temperature_c" for name in site.devices(Hvac)]
         self._planned: Setpoints | None = None
         self._planned_kw = nan
         self._valid = range(0)
 
     def __call__(self, state: State, later: Setpoints) -> Setpoints:
-        step = self._planner.observe(state)
+        step, readings = self._planner.observe(state)
+        if self._planner.outage:
+            self._valid = range(0)
+            return self._planner.fall_back(state, later)
+        if lost := [point for point in self._vital if isnan(readings[point])]:
+            raise Blind(lost[0])
         if step not in self._valid:
-            self._plan(step, state, later)
+            self._plan(step, readings, later)
         if self._planned is None:
             return self._planner.fall_back(state, later)
-        return self._follower.follow(state, self._planned, later, self._planned_kw)
+        return self._follower.follow(readings, self._planned, later, self._planned_kw)
 
     def _plan(self, step: int, state: State, later: Setpoints) -> None:
         planner, forecaster = self._planner, self._planner.forecaster
@@ -49,10 +59,10 @@ class Mpc:
             edges = planner.edges(futures, count, SURE_PERIODS * planner.grain, 3600)
         else:
             edges = planner.edges(futures, count, FINE_PERIODS * planner.grain, LONG_PERIOD_S)
-        for key, rows in futures.items():
+        for key, rows in futures.series.items():
             if (value := forecaster.measured(key, state)) is not None:
-                futures[key] = np.where(np.arange(count) < edges[1], value, rows)
-        firm_h = 24.0 if self._sure else ceil(edges[1]) * self._step_s / 3600
+                futures.series[key] = np.where(np.arange(count) < edges[1], value, rows)
+        firm_h = 24.0 if self._sure else int(edges[1]) * self._step_s / 3600
         effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, smooth=False)
         schedule = planner.plan(futures, edges, later, effort, "milp")
         self._valid, self._planned = range(step, step + edges[1]), None

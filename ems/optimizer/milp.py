@@ -40,7 +40,9 @@ def build_model(problem: Problem) -> Model:
 
 
 def _breaches(model: Model, x: Floats) -> list[str]:
-    amounts = [(b.message, float((b.weights * x[b.columns]).sum())) for b in model.breaches]
+    amounts = [
+        (b.message, float((b.weights * x[b.columns])[b.certain].sum())) for b in model.breaches
+    ]
     return [
         message.format(np.format_float_positional(amount, 3, fractional=False, trim="-"))
         for message, amount in amounts

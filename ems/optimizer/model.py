@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
 from configs.devices.link import Link
 from configs.site import Floats
@@ -34,6 +35,7 @@ class Breach:
     columns: Indices
     weights: Floats  # turn the columns into the kind's unit
     message: str  # with a place for the amount
+    certain: NDArray[np.bool_]  # only the columns of periods that are sure to come are warned of
 
 
 class Bus:
@@ -134,21 +136,25 @@ class Model:
 
     def postpone(self, columns: Indices) -> None:
         """If the future is uncertain, leave this for later, when it may not be needed."""
-        if self.site.scenario.ems.forecast != "perfect" and not self.problem.effort.smooth:
+        if len(self.periods.last) > 1:
             self.program.cost[columns[0]] += SCALE * NUDGE * 50 * self._weight_h[0]
 
-    def breach(self, kind: str, columns: Indices, weights: Floats, message: str) -> None:
-        """Punish these columns, early ones a little more, and warn if the plan needs them."""
-        self.breaches.append(Breach(kind, columns, weights, message))
+    def breach(
+        self, kind: str, columns: Indices, when: Indices, factor: Values, message: str
+    ) -> None:
+        """Punish `factor` × these columns of the periods `when`, and warn if the plan needs them.
+
+        Early ones count a little more, for the plant serves whatever it can at once.
+        """
+        chance, days = self.periods.chance[when], self.periods.begin_h[when] / 24
+        self.breaches.append(Breach(kind, columns, factor * chance, message, chance == 1.0))
         if kind not in self.problem.allowance:
-            sooner = (
-                1.0 + 0.01 / (1.0 + self.periods.begin_h / 24) if len(columns) == self.count else 1
-            )
-            self.program.cost[columns] += SCALE * PENALTIES[kind] * weights * sooner
+            penalty = SCALE * PENALTIES[kind] * (1.0 + 0.01 / (1.0 + days))
+            self.program.cost[columns] += penalty * factor * chance
 
     def energy_breach(self, kind: str, most_kw: Values, message: str) -> Indices:
         columns = self.variable(most_kw)
-        self.breach(kind, columns, self._weight_h, message)
+        self.breach(kind, columns, np.arange(self.count), self.periods.hours, message)
         return columns
 
     def command(self, point: str, power: list[Term], read: Callable[[Floats], Floats]) -> None:

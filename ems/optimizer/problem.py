@@ -1,6 +1,6 @@
 """What any solver is given, and what it gives back."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
@@ -33,7 +33,7 @@ class Periods:
     chance: Floats  # that the period comes about
 
     @classmethod
-    def fan(cls, edges: Indices, step_h: float, chances: Sequence[float] = (1.0,)) -> Self:
+    def fan(cls, edges: Indices, step_h: float, chances: Floats | tuple[float] = (1.0,)) -> Self:
         """The periods between `edges`: the first one, and then the rest for each future."""
         rest = len(edges) - 2
         position = np.concatenate([[0], np.tile(np.arange(1, rest + 1), len(chances))])
@@ -104,6 +104,8 @@ class Problem:
     """The set points that other controllers hold."""
     allowance: Mapping[str, float] = field(default_factory=dict)
     """How much `unserved_kwh`, `unserved_heat_kwh` and `discomfort_kh` go unpunished."""
+    reserve_kwh: float = 0.0
+    """What each battery should hold after the first period, if that costs next to nothing."""
     effort: Effort = Effort()
 
     @classmethod

@@ -6,7 +6,6 @@ from configs.devices.genset import Genset
 from configs.devices.grid import Grid
 from configs.devices.hydrogen import Electrolyzer
 from configs.devices.link import Link
-from configs.devices.load import Load
 from configs.devices.store import Battery
 from configs.site import Site
 from ems.demand import NetDemand
@@ -20,14 +19,13 @@ class Follower:
     def __init__(self, site: Site) -> None:
         self._demand = NetDemand(site, dict.fromkeys(site.group_of, 0))
         self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
-        self._gensets, self._loads = list(site.devices(Genset)), list(site.devices(Load))
+        self._gensets = list(site.devices(Genset))
         self._electrolyzers = list(site.devices(Electrolyzer))
-        self._grid, grid = next(iter(site.devices(Grid).items()), (None, Grid()))
+        grid = next(iter(site.devices(Grid).values()), Grid())
         self._limit_kw = inf if grid.import_limit_kw is None else grid.import_limit_kw
         settings, lossy = site.scenario.ems, bool(site.devices(Link))  # losses are not seen here
         self._may_buy = settings.charge_from_grid or lossy
         self._may_sell = settings.export_from_battery or lossy
-        self._outage = False
 
     def missing_kw(self, state: State, setpoints: Setpoints) -> float:
         """What is left for the batteries and the grid under these set points."""
@@ -45,15 +43,11 @@ class Follower:
     ) -> Setpoints:
         """The batteries take up what is missing beyond `planned_kw`, if that is given.
 
-        In any case they keep the import within its limit and the scenario's switches, and in
-        an outage they are left to balance the bus.
+        In any case they keep the import within its limit and the scenario's switches.
         """
         own = [point for point in self._batteries if not isnan(planned.get(point, nan))]
-        if not own or self._grid is None:
+        if not own:
             return planned
-        if self._in_outage(state):
-            limits = [point for point in planned if point.endswith(".limit_kw")]
-            return {**planned, **dict.fromkeys(own + limits, nan)}
         missing_kw = self.missing_kw(state, {**planned, **later})
         if not isfinite(missing_kw):
             return planned
@@ -73,10 +67,3 @@ class Follower:
             setpoints[point] = min(max(planned[point] + more_kw, low_kw), high_kw)
             more_kw -= setpoints[point] - planned[point]
         return setpoints
-
-    def _in_outage(self, state: State) -> bool:
-        """From when load goes unserved with nothing imported, until the meter turns again."""
-        unserved = any(state[f"{name}.unserved_kw"] > NOTICEABLE_KW for name in self._loads)
-        still = state[f"{self._grid}.power_kw"] == 0.0 and self._limit_kw > 0.0
-        self._outage = still and (unserved or self._outage)
-        return self._outage

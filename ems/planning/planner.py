@@ -7,7 +7,9 @@ import numpy as np
 
 from configs.devices.genset import Genset
 from configs.devices.grid import Grid
+from configs.devices.load import Load
 from ems.controllers import self_consumption
+from ems.dispatch.mains import Mains
 from ems.forecast import Forecaster, Futures
 from ems.optimizer import solve
 from ems.optimizer.problem import (
@@ -28,6 +30,7 @@ from protocols.state import State
 SHORTEST_PERIOD_S = 60
 SHORTEST_SWITCHED_PERIOD_S = 300  # on a site with gensets, each period costs binaries
 REALTIME_LIMIT_S = 10.0
+SURPRISE = 0.2  # the reserve covers half an hour of demand this far above the import limit
 
 
 class Planner:
@@ -38,21 +41,32 @@ class Planner:
         self._tracker, self._zones = Tracker(self._site), ClaimedZones(setup)
         self._final_soc = final_charges(self._site)
         self._fallback = self_consumption.build(setup)
-        self._withdrawn = dict.fromkeys(Catalogue(self._site.scenario).setpoints, nan)
+        self._catalogue, self._mains = Catalogue(self._site.scenario), Mains(self._site)
+        self._held: dict[str, float] = {}  # the points that plans have set, each with NaN
         self._warned: dict[str, int] = {}  # the step at which each warning was last given
         self.step: int | None = None
         shortest_s = SHORTEST_SWITCHED_PERIOD_S if self._site.devices(Genset) else SHORTEST_PERIOD_S
         self.grain = ceil(shortest_s / timeline.step_s)  # steps in the shortest period
 
-    def observe(self, state: State) -> int:
-        """Returns the step by the state's clock, which on real hardware is all there is."""
+    def observe(self, state: State) -> tuple[int, State]:
+        """The step by the state's clock, which on real hardware is all there is.
+
+        In the state that it returns a lost reading is NaN: a plan can do without it.
+        """
+        state = State(self._catalogue, state.row)
+        self._mains.observe(state)
         step = int((state.time.timestamp() - self._timeline.start_s) // self._timeline.step_s)
         if step != self.step:
             self.step = step
             self.forecaster.observe(step, state)
             self._tracker.observe(step, state)
             self._zones.observe(state)
-        return step
+        return step, state
+
+    @property
+    def outage(self) -> bool:
+        """While the grid is out no plan holds, and self-consumption takes over."""
+        return bool(self._mains.name) and self._mains.islanded
 
     def steps_ahead(self, step: int, at_least: int) -> int:
         """A plan ends at the horizon, or with the run, where the final charge is due."""
@@ -65,7 +79,7 @@ class Planner:
         edges = [np.arange(0, fine, self.grain), np.arange(fine, count, coarse), np.array([count])]
         for name in self._site.devices(Grid):
             for key in ("import_price", "export_price"):
-                changes = np.flatnonzero(np.diff(futures[self._site.input_key(name, key)][0])) + 1
+                changes = np.flatnonzero(np.diff(futures.mean(self._site.input_key(name, key)))) + 1
                 edges.append(changes[np.unique(changes * 4 // coarse, return_index=True)[1]])
         joined = np.unique(np.concatenate(edges))
         return joined[
@@ -78,28 +92,36 @@ class Planner:
         """From the step last observed. None if the solver fails."""
         assert self.step is not None
         timeline, start = self._timeline, self._tracker.state
-        futures = futures | self._zones.foresee(futures, start, later)
-        count = max(map(len, futures.values()), default=1)
-        periods = Periods.fan(edges + self.step, timeline.step_h, [1 / count] * count)
-        inputs = {key: periods.means(rows) for key, rows in futures.items()}
+        series = futures.series | self._zones.foresee(futures, start, later)
+        periods = Periods.fan(edges + self.step, timeline.step_h, futures.chances)
+        inputs = {key: periods.means(rows) for key, rows in series.items()}
         if self._setup.realtime:
             effort = replace(
                 effort, seconds=min(REALTIME_LIMIT_S, self.grain * timeline.step_s / 4)
             )
         problem = Problem(self._site, periods, inputs, start, self._final_soc, later, effort=effort)
         try:
-            schedule = solve(problem, solver)
+            schedule = solve(replace(problem, reserve_kwh=self._reserve_kwh(futures)), solver)
         except SolverFailed as error:
             self._warn(f"The solver failed, so self-consumption takes over: {error}.")
             return None
+        self._held |= dict.fromkeys(schedule.setpoints, nan)
         for warning in schedule.warnings:
             self._warn(warning)
         return schedule
 
+    def _reserve_kwh(self, futures: Futures) -> float:
+        """A little charge for a peak that no past day had, if demand comes near the import limit."""
+        site, limit_kw = self._site, self._mains.import_kw
+        loads = [futures.series[site.input_key(name, "demand_kw")] for name in site.devices(Load)]
+        if len(futures.chances) == 1 or sum(rows.max() for rows in loads) < limit_kw / 3:
+            return 0.0
+        return SURPRISE * limit_kw * max(self._timeline.step_h, 0.5)
+
     def fall_back(self, state: State, later: Setpoints) -> Setpoints:
-        held = {point: nan for point in self._withdrawn if state[point] == state[point]}
         fallback = self._fallback(state, later) or {}
-        return held | {point: nan if kw is None else kw for point, kw in fallback.items()}
+        self._held |= dict.fromkeys(fallback, nan)
+        return self._held | {point: kw for point, kw in fallback.items() if kw is not None}
 
     def _warn(self, message: str) -> None:
         """Each warning at most once a day, whatever its figures."""

@@ -102,12 +102,12 @@ def _add_comfort(
     """Keeps the air in the band, with room for an on/off unit's swing. Returns the edges."""
     (low_c, high_c), periods = spec.comfort_c, model.periods
     inset_k = min(spec.deadband_k, high_c - low_c) / 2
-    weights = count * periods.hours * periods.chance
+    weights = count * periods.hours
     weights[periods.last] /= 2  # the plant counts discomfort by trapezoids
     cold, warm = model.variable(), model.variable()
     edges_c = low_c + inset_k, high_c - inset_k
     model.program.rows(model.count, *edges_c, (1.0, air), (1.0, cold), (-1.0, warm))
     for outside, side in ((cold, f"below {low_c:g}"), (warm, f"above {high_c:g}")):
         message = f"{label} cannot be kept in its comfort band: {{}} kelvin-hours {side} °C."
-        model.breach("discomfort_kh", outside, weights, message)
+        model.breach("discomfort_kh", outside, np.arange(model.count), weights, message)
     return edges_c

@@ -7,12 +7,20 @@ import numpy as np
 from configs.devices.grid import Grid
 from configs.devices.store import Battery, HeatStore, Store
 from configs.site import Floats, Site
-from ems.optimizer.model import Bus, Model
+from ems.optimizer.model import SCALE, Bus, Model
 from ems.optimizer.problem import Indices
+
+RESERVE_WORTH = 0.005  # of a kWh that is held for an hour, in dearest kWh
+FINAL_MARGIN = 1.05  # while the future is uncertain, it aims this much above its final charge
 
 
 def add_battery(model: Model, name: str, spec: Battery) -> None:
-    charge, discharge = _add_store(model, name, spec, model.bus(name))
+    charge, discharge, stored = _add_store(model, name, spec, model.bus(name))
+    if reserve_kwh := model.problem.reserve_kwh:
+        program, short = model.program, model.program.columns(1)
+        wanted_kwh = spec.min_soc * spec.capacity_kwh + reserve_kwh
+        program.rows(1, wanted_kwh, inf, (1.0, stored[:1]), (1.0, short))
+        program.cost[short] = SCALE * RESERVE_WORTH * model.periods.hours[0]
     model.flows["charge"].append(charge)
     model.flows["discharge"].append(discharge)
     point = f"{name}.setpoint_kw"
@@ -30,7 +38,7 @@ def _island_balancer(site: Site) -> str | None:
     return None if site.devices(Grid) else max(batteries, key=lambda n: batteries[n].capacity_kwh)
 
 
-def _add_store(model: Model, name: str, spec: Store, bus: Bus) -> tuple[Indices, Indices]:
+def _add_store(model: Model, name: str, spec: Store, bus: Bus) -> tuple[Indices, ...]:
     hours, soc = model.periods.hours, model.problem.start[f"{name}.soc"]
     rate = log1p(-spec.self_discharge_per_hour)
     kept, counted_h = np.exp(rate * hours), np.expm1(rate * hours) / rate if rate else hours
@@ -70,7 +78,7 @@ def _add_store(model: Model, name: str, spec: Store, bus: Bus) -> tuple[Indices,
         return np.clip(x[discharge] - x[charge], -spec.charge_kw, spec.discharge_kw)
 
     model.command(f"{name}.setpoint_kw", [(1.0, discharge), (-1.0, charge)], setpoint_kw)
-    return charge, discharge
+    return charge, discharge, stored
 
 
 def _warn_of_start(model: Model, name: str, spec: Store) -> None:
@@ -82,11 +90,12 @@ def _warn_of_start(model: Model, name: str, spec: Store) -> None:
 
 
 def require_final(model: Model, name: str, stored: Indices, capacity_kwh: float) -> None:
-    last, soc = model.periods.last, model.problem.final_soc[name]
-    if f"{name}.setpoint_kw" not in model.problem.claimed:
-        short = model.program.columns(len(last))
-        model.program.rows(len(last), soc * capacity_kwh, inf, (1.0, stored[last]), (1.0, short))
-        message = (
-            f"{name} cannot reach its final charge (final_soc {soc:g}): it ends {{}} kWh short."
-        )
-        model.breach("final_kwh", short, model.periods.chance[last], message)
+    if f"{name}.setpoint_kw" in model.problem.claimed:
+        return
+    program, last, soc = model.program, model.periods.last, model.problem.final_soc[name]
+    short, wanted_kwh = program.columns(len(last)), soc * capacity_kwh
+    if len(last) > 1:
+        wanted_kwh = min(FINAL_MARGIN * wanted_kwh, program.upper[stored[-1]])
+    program.rows(len(last), wanted_kwh, inf, (1.0, stored[last]), (1.0, short))
+    message = f"{name} cannot reach its final charge (final_soc {soc:g}): it ends {{}} kWh short."
+    model.breach("final_kwh", short, last, 1.0, message)
