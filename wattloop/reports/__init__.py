@@ -8,6 +8,8 @@ from wattloop.running.folder import REPORT
 PAGES = {  # by the class of the result; each module has a `page(result)`
     "Run": "run_page",
     "Replay": "run_page",
+    "Plan": "plan_page",
+    "Comparison": "comparison_page",
     "Sweep": "sweep_page",
 }
 

@@ -1,7 +1,7 @@
 """The report of a comparison: how much each controller lost against the optimum, and when."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -12,6 +12,7 @@ from configs.site import Floats, Site
 from wattloop.comparing import Comparison
 from wattloop.reports.events import marks
 from wattloop.reports.markup import (
+    NOTHING,
     Content,
     axis_title,
     card,
@@ -26,14 +27,13 @@ from wattloop.reports.markup import (
     tiles,
 )
 from wattloop.reports.page import Page, span
-from wattloop.reports.palette import INK, parts_of, series_colour
+from wattloop.reports.palette import INK, MUTED, parts_of, series_colour
 from wattloop.reports.panels import prices
 from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import Panel, Series, Style, encode
 from wattloop.running.result import Run
 
 MOST_DRAWN = 14  # the best ones; the tables have them all
-NOTHING = 5e-5  # it would be shown as 0
 
 
 @dataclass(frozen=True)
@@ -73,27 +73,34 @@ def _ranked(runs: Sequence[Run]) -> list[Entrant]:
 
 def _ranking(ranked: Sequence[Entrant]) -> Element:
     summaries = [entrant.run.summary for entrant in ranked]
-    labels = {"charge_adjustment": "Charge left", "penalty": "Penalty"}
+    labels = {"charge_adjustment": "+ final charge", "penalty": "+ penalty"}
     extras = [key for key in labels if any(abs(one[key]) > NOTHING for one in summaries)]
     worst = max(summaries[-1]["regret"], NOTHING)
     rows: list[list[Content]] = [
         [
             keyed(entrant.name, entrant.colour),
             rounded(one["kpi"]["cost"]),
+            *(rounded(one[key]) for key in extras),
             tag("b", rounded(one["regret"])),
             meter(max(one["regret"], 0) / worst, entrant.colour),
             quantity(one["saving_share"], "%"),
-            *(rounded(one[key]) for key in extras),
         ]
         for entrant, one in zip(ranked, summaries, strict=True)
     ]
-    headers = ["Controller", "Cost", "Regret", "", "Saving won", *(labels[key] for key in extras)]
+    headers = [
+        "Controller",
+        "Cost",
+        *map(labels.get, extras),
+        "Regret",
+        tag("span.meter"),
+        "Saving won",
+    ]
     note = "Regret is the cost above the optimum's"
     note += ", plus the worth of charge that was not left in store" * (
         "charge_adjustment" in extras
     )
     note += ", plus a penalty for discomfort and unserved load" * ("penalty" in extras)
-    return card("Ranking", table(headers, rows, "<>><>"), note=f"{note}.")
+    return card("Ranking", table(headers, rows, "<>"), note=f"{note}.")
 
 
 def _panels(site: Site, ranked: Sequence[Entrant], optimum: Entrant) -> Iterator[Panel]:
@@ -112,7 +119,7 @@ def _panels(site: Site, ranked: Sequence[Entrant], optimum: Entrant) -> Iterator
     note = "It climbs where money is lost. Charging ahead moves it too, until the charge is used."
     yield Panel("Cost beyond the optimum", "currency", lines(beyond, "total"), note, height=260)
     yield Panel("Cost so far", "currency", lines(spent, "total"), height=190)
-    yield prices(parts, steps[optimum.name])
+    yield prices([replace(part, colour=MUTED) for part in parts], steps[optimum.name])
     if grid := [name for part in parts if part.type == "grid" for name in part.points("power_kw")]:
         drawn = {name: table.total(grid) for name, table in steps.items()}
         yield Panel("Grid", "kW", lines(drawn, "steps"), "Import above the line.", height=190)

@@ -39,7 +39,7 @@ def energy_cards(
 
 def _sankey(sources: Sequence[Flow], uses: Sequence[Flow], step_h: float) -> Json:
     kwh = np.array(shared_out(sources, uses)) * step_h
-    froms, tos = np.nonzero(kwh > THINNEST_SHARE * kwh.sum())
+    froms, tos = (side.tolist() for side in np.nonzero(kwh > THINNEST_SHARE * kwh.sum()))
     nodes = [*sources, *uses]
     return {
         "type": "sankey",
@@ -56,8 +56,8 @@ def _sankey(sources: Sequence[Flow], uses: Sequence[Flow], step_h: float) -> Jso
             "hovertemplate": "%{label}: %{value}<extra></extra>",
         },
         "link": {
-            "source": froms.tolist(),
-            "target": (tos + len(sources)).tolist(),
+            "source": froms,
+            "target": [len(sources) + use for use in tos],
             "value": kwh[froms, tos].tolist(),
             "color": [f"color-mix(in srgb, {sources[i].colour} 35%, transparent)" for i in froms],
             "hovertemplate": "%{source.label} → %{target.label}: %{value}<extra></extra>",

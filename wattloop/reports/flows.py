@@ -55,7 +55,7 @@ def directions(part: Part) -> tuple[str, str]:
 
 def flows(parts: Sequence[Part], steps: Steps, carrier: Carrier) -> list[Flow]:
     """They add up to nothing in each step. Stores and the grid come last, as they take the rest."""
-    found = []
+    found: list[Flow] = []
     for part in sorted(parts, key=lambda part: (part.type == "grid", is_store(part))):
         key, sign = terminal(part, carrier)
         if sign:

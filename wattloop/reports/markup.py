@@ -9,6 +9,8 @@ from configs.kpi import KPIS
 
 Content = Element | str | None
 MOST_ROWS = 500
+NOTHING = 5e-5  # less would be shown as 0
+SIDES = {"min": "at least", "max": "at most"}
 
 
 def tag(name: str, *content: Content, **attributes: str) -> Element:
@@ -117,14 +119,13 @@ def expectations(checks: Sequence[Mapping[str, Any]]) -> Element | None:
         scale = 100 if unit == "%" else 1
         wanted = " and ".join(
             f"{words} {check[side] * scale:.10g}"
-            for side, words in (("min", "at least"), ("max", "at most"))
+            for side, words in SIDES.items()
             if check[side] is not None
         )
-        # A miss is given in full, or it might round to the bound that it missed.
-        found = quantity(check["value"], unit)
-        if not check["passed"]:
-            value = check["value"]
-            found = "does not apply" if value is None else f"{value * scale:.10g} {unit}".strip()
+        value = check["value"]
+        found = "does not apply" if value is None else quantity(value, unit)
+        if not check["passed"] and found in (quantity(check[side], unit) for side in SIDES):
+            found = f"{value * scale:.10g} {unit}".strip()  # or it would look like its bound
         outcome = verdict(check["passed"], "Met" if check["passed"] else "Missed")
         detail = tag("span.note", f"expected {wanted}")
         items.append(tag("li", outcome, " ", tag("b", f"{label}: {found}"), " ", detail))

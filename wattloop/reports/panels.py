@@ -22,7 +22,7 @@ def site_panels(site: Site, parts: Sequence[Part], steps: Steps) -> list[Panel]:
     panels = [
         _bus(parts, steps, "Electricity"),
         *_states(parts, steps),
-        _prices(parts, steps),
+        prices(parts, steps),
         _bus(parts, steps, "Heat"),
         *(_zone(site, part, parts, steps) for part in parts if part.type == "hvac"),
         _surplus(parts, steps),
@@ -73,10 +73,10 @@ def _states(parts: Sequence[Part], steps: Steps) -> Iterator[Panel]:
                 unit = "%" if point.key == "soc" else point.unit
                 by_point[title, unit] += _typical(part.name, part.colour, "line", values)
     for (title, unit), series in by_point.items():
-        yield Panel(title, unit, series, limits=(-3, 103) if unit == "%" else None)
+        yield Panel(title, unit, series)
 
 
-def _prices(parts: Sequence[Part], steps: Steps) -> Panel:
+def prices(parts: Sequence[Part], steps: Steps) -> Panel:
     series = []
     for part in parts:
         series += _typical("import", part.colour, "steps", steps.each(part.points("import_price")))

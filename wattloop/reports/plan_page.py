@@ -1,10 +1,14 @@
 """The report of a plan: its schedule, as it played in the plant."""
 
-from wattloop.planning import Plan
-from wattloop.reports.markup import notice
+from xml.etree.ElementTree import Element
+
+from wattloop.planning import Plan, look_up
+from wattloop.reports.markup import MOST_ROWS, Content, card, notice, table, tag
 from wattloop.reports.page import Page, span
 from wattloop.reports.run_page import add_steps, all_figures, headlines
 from wattloop.reports.steps import Steps
+
+MOST_COLUMNS = 24
 
 
 def page(plan: Plan) -> Page:
@@ -13,5 +17,19 @@ def page(plan: Plan) -> Page:
     report = Page("Plan", summary["scenario"], [solver, *span(site.timeline, len(steps))])
     report.add(*map(notice, summary["warnings"]), headlines(plan.kpi | {"cost": plan.cost}))
     add_steps(report, site, steps)
-    report.add(all_figures(plan.kpi))
+    report.add(_schedule(plan), all_figures(plan.kpi))
     return report
+
+
+def _schedule(plan: Plan) -> Element | None:
+    """The look-up table, if it is small enough to be read. `plan.csv` has it all."""
+    columns, timeline = look_up(plan), plan.run._site.timeline
+    if timeline.steps > MOST_ROWS or len(columns) > MOST_COLUMNS:
+        return None
+    times = map(timeline.local_time, range(timeline.steps))
+    rows: list[list[Content]] = [
+        [tag("time", f"{time.day} {time:%b %H:%M}"), *(f"{round(v, 3) + 0:,.3f}" for v in values)]
+        for time, *values in zip(times, *columns.values(), strict=True)
+    ]
+    headers = [name.replace(".", " ") for name in columns]
+    return card("Schedule", table(["Time", *headers], rows, "<>"))

@@ -11,6 +11,7 @@ from wattloop.replaying.differences import describe_parting
 from wattloop.reports.energy import energy_cards
 from wattloop.reports.events import Event, event_log, marks
 from wattloop.reports.markup import (
+    NOTHING,
     Content,
     axis_title,
     card,
@@ -30,7 +31,6 @@ from wattloop.reports.timeline import encode
 from wattloop.running.result import Run
 
 MOST_TILES = 6
-NOTHING = 5e-5  # it would be shown as 0
 # After the cost, in this order, as far as they are not nothing: first what went wrong.
 HEADLINES = (
     *("unserved_kwh", "unserved_heat_kwh", "discomfort_kh", "refused_commands"),
@@ -51,7 +51,7 @@ def page(run: Run) -> Page:
         report.add(_against_the_original(summary["replay"], run._site.timeline))
     add_steps(report, run._site, steps, run.events)
     report.add(event_log(run.events, run._site.timeline.timezone), all_figures(run.kpi))
-    report.add(tag("p.note.digest", f"Digest {run.digest}"))
+    report.add(tag("p.note.digest", f"Digest {run.digest[:16]}"))
     return report
 
 
@@ -64,7 +64,7 @@ def _against_the_original(replay: Mapping[str, Any], timeline: Timeline) -> Elem
     moved: list[list[Content]] = [
         [
             axis_title(check["kpi"]),
-            *(number(check[key], KPIS[check["kpi"]].unit) for key in ("recorded", "value")),
+            *(_in_full(check[key], KPIS[check["kpi"]].unit) for key in ("recorded", "value")),
             verdict(check["passed"], "Accepted" if check["passed"] else "Moved"),
         ]
         for check in sorted(replay["checks"], key=lambda check: check["passed"])
@@ -88,13 +88,18 @@ def add_steps(report: Page, site: Site, steps: Steps, events: Sequence[Event] = 
     marked = marks(events, timeline.time(len(steps)).timestamp())
     if panels:
         report.add(report.timeline(encode(panels, timeline, len(steps), marked)))
+    del panels  # a year of minutes is large
     report.add(*energy_cards(report, parts, steps, timeline.step_h))
 
 
-def all_figures(kpi: Mapping[str, Any]) -> Element:
+def _in_full(value: float | None, unit: str) -> str:
     """With the digits that the terminal shows."""
+    return "0" if value is not None and abs(value) < NOTHING else number(value, unit)
+
+
+def all_figures(kpi: Mapping[str, Any]) -> Element:
     rows: list[list[Content]] = [
-        [label, number(kpi[key], unit), unit, tag("span.note.optional", meaning)]
+        [label, _in_full(kpi[key], unit), unit, tag("span.note.optional", meaning)]
         for key, (label, unit, meaning) in KPIS.items()
         if kpi.get(key) is not None
     ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from configs.site import Floats
+from wattloop.running.folder import ROWS_AT_ONCE
 from wattloop.running.result import Run
 
 
@@ -17,7 +18,12 @@ class Steps:
     def of(cls, run: Run) -> "Steps":
         if run._blocks is not None:
             return cls(run._columns, run._blocks)
-        return cls(list(run.steps.columns), [run.steps.to_numpy(float)])
+        import pandas as pd
+
+        assert run.folder is not None
+        path, columns = run.folder / "steps.csv", list(run._columns)
+        with pd.read_csv(path, usecols=columns, dtype=float, chunksize=ROWS_AT_ONCE) as chunks:
+            return cls(columns, [chunk.to_numpy() for chunk in chunks])
 
     def __len__(self) -> int:
         return sum(map(len, self._blocks))

@@ -33,7 +33,7 @@ def page(sweep: Sweep) -> Page:
     summary = sweep.summary
     rows = [row | {"kpi": _figures(row)} for row in sweep.rows]
     keys = list(rows[0]["values"]) if rows else []
-    facts = [f"{len(rows):,} cases of {summary['job']}", *keys]
+    facts = [f"{len(rows):,} cases", f"Job: {summary['job']}", f"Varied: {', '.join(keys)}"]
     report = Page("Sweep", summary["scenario"], facts)
     done = [row for row in rows if row["kpi"]]
     if failed := len(rows) - len(done):
@@ -98,7 +98,7 @@ def _plotted(row: Row, kpi: str) -> float | None:
 
 def _worth_showing(rows: Sequence[Row]) -> list[str]:
     """The first KPI, which is the cost, and those that vary."""
-    kpis = []
+    kpis: list[str] = []
     for kpi in dict.fromkeys(kpi for row in rows for kpi in row["kpi"]):
         values = [value for row in rows if (value := _found(row, kpi)) is not None]
         if values and (not kpis or max(values) - min(values) > NOISE):
@@ -131,29 +131,34 @@ def _lines(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> 
     for row in sorted(rows, key=lambda row: row["values"][along]) if numeric else rows:
         groups[", ".join(as_text(row["values"][key]) for key in others)].append(row)
     colours = {name: series_colour(n) for n, name in enumerate(list(groups)[:MOST_LINES])}
+    place = (lambda value: value) if numeric else as_text
     traces: list[Json] = [
         ({"mode": "lines+markers", "line": {"color": colour}} if numeric else {"type": "bar"})
         | {
-            "x": [
-                row["values"][along] if numeric else as_text(row["values"][along]) for row in cases
-            ],
+            "x": [place(row["values"][along]) for row in cases],
             "y": [_plotted(row, kpi) for row in cases],
             "hovertext": [_case(row, keys) for row in cases],
             "hovertemplate": "%{hovertext}<br><b>%{y:,.6~r}</b><extra></extra>",
-            "marker": {"color": colour},
+            "marker": {"color": colour} | (_symbol(n) if numeric and others else {}),
         }
-        for colour, cases in zip(colours.values(), groups.values(), strict=False)
+        for n, (colour, cases) in enumerate(zip(colours.values(), groups.values(), strict=False))
     ]
     layout = {
         "height": 320 if others else 240,
-        "xaxis": {"title": {"text": _short(along)}, "type": "linear" if numeric else "category"},
-        "yaxis": {"title": {"text": axis_title(kpi)}},
+        "xaxis": {"title": _short(along), "type": "linear" if numeric else "category"},
+        "yaxis": {"title": axis_title(kpi)},
     }
     note = f"By {', '.join(map(_short, others))}" if others else ""
     note += f": the first {MOST_LINES} of {len(groups)}" * (len(groups) > MOST_LINES)
     label = label_and_unit(kpi)[0]
     figure = report.figure(traces, layout, f"{label} over {along}", colours if others else None)
     return card(label, figure, note=note)
+
+
+def _symbol(line: int) -> Json:
+    """Open, so that a line shows even where another lies on top of it."""
+    shapes = ("circle", "diamond", "square", "triangle-up", "triangle-down")
+    return {"symbol": f"{shapes[line % len(shapes)]}-open", "size": 9}
 
 
 def _heat_map(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> Element:
@@ -175,22 +180,26 @@ def _heat_map(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) 
         "ygap": 2,
     }
     layout: Json = {
-        f"{axis}axis": {"type": "category", "showgrid": False, "title": {"text": _short(key)}}
+        f"{axis}axis": {"type": "category", "title": _short(key)}
         for axis, key in (("x", across), ("y", down))
     }
     figure = report.figure([trace], layout | {"height": 360}, f"{label} over {down} and {across}")
-    return card(axis_title(kpi), figure)
+    return card(label, figure, note="Darker is more")
+
+
+def _trouble(row: Row) -> str:
+    return str(row.get("error") or "No design meets the limits." * (row.get("feasible") is False))
 
 
 def _cases(rows: Sequence[Row], keys: Sequence[str], kpis: Sequence[str]) -> Element:
-    failures = any("error" in row for row in rows)
+    failures = any(map(_trouble, rows))
     lines: list[list[Content]] = [
         [
             *(as_text(row["values"][key]) for key in keys),
-            *([tag("span.reason", row.get("error"))] if failures else []),
+            *([tag("span.reason", _trouble(row))] if failures else []),
             *(rounded(_found(row, kpi), label_and_unit(kpi)[1]) for kpi in kpis),
         ]
         for row in rows
     ]
-    headers = [*map(_short, keys), *["Failure"] * failures]
+    headers = [*map(_short, keys), *["Trouble"] * failures]
     return table([*headers, *map(axis_title, kpis)], lines, "<" * len(headers) + ">")

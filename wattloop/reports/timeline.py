@@ -21,6 +21,7 @@ Style = Literal[
     "dashed",  # the same, for a set point
     "shade",  # the same, filled down to the axis
     "line",  # a state at each step's start
+    "total",  # a running sum, at each step's end
 ]
 
 
@@ -33,6 +34,10 @@ class Series:
     label: str = ""  # at the cursor; by default the name
     spread: tuple[Floats, Floats] | None = None  # the lowest and highest of several devices
 
+    def __post_init__(self) -> None:
+        """Half the memory, and all the precision that a page gets."""
+        object.__setattr__(self, "values", self.values.astype(np.float32))
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -42,7 +47,6 @@ class Panel:
     note: str = ""
     height: int = 130
     band: tuple[float, float] | None = None  # of comfort
-    limits: tuple[float, float] | None = None  # of the axis
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,8 @@ def _encode_series(series: Series, together: int) -> dict[str, str]:
         with np.errstate(invalid="ignore"):  # a point with no known step stays NaN
             sums = np.add.reduceat(np.where(known, series.values, 0), starts)
             arrays["values"] = sums / np.add.reduceat(known, starts)
+        if series.style == "total":
+            arrays["values"] = series.values[np.append(starts[1:], len(known)) - 1]
         arrays["low"] = np.fmin.reduceat(arrays["low"], starts)
         arrays["high"] = np.fmax.reduceat(arrays["high"], starts)
     looks = {"name": series.name, "colour": series.colour, "style": series.style}

@@ -53,8 +53,13 @@ function prepared(value, key = "") {
   return value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("\n", "<br>");
 }
 
+/** An axis's `title` is a plain string here. */
 function plot(holder, data, layout) {
-  const axis = { gridcolor: "var(--rule)", zerolinecolor: "var(--muted)", automargin: true, fixedrange: true };
+  const lines = { gridcolor: "var(--rule)", zerolinecolor: "var(--muted)", ticks: "", ticklabelstandoff: 6 };
+  const axis = ({ title, ...own } = {}) => ({
+    ...{ ...lines, automargin: true, fixedrange: true, showgrid: own.type !== "category", ...own },
+    title: { text: title ?? "", font: { size: 12 }, ...(own.automargin !== false && { standoff: 12 }) },
+  });
   const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: "var(--muted)" };
   const full = {
     width: holder.clientWidth,
@@ -64,11 +69,11 @@ function plot(holder, data, layout) {
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
-    barcornerradius: 3,
+    bargap: 0.35,
     hoverlabel: { bgcolor: "var(--card)", bordercolor: "var(--muted)", font: { ...font, color: "var(--ink)" } },
     ...layout,
-    xaxis: { ...axis, zeroline: false, ...layout.xaxis },
-    yaxis: { ...axis, ticklabelstandoff: 6, ...layout.yaxis },
+    xaxis: axis({ zeroline: false, ...layout.xaxis }),
+    yaxis: axis(layout.yaxis),
   };
   const config = { displayModeBar: false, doubleClick: false, showTips: false };
   return Plotly.react(holder, prepared(data), prepared(full), config);

@@ -1,7 +1,7 @@
 // One chart of a timeline: see timeline.py for what it is given.
 "use strict";
 
-const MARGIN = { l: 52, r: 14, t: 6, b: 24 };
+const MARGIN = { l: 56, r: 14, t: 6, b: 24 };
 
 function floats(base64) {
   const text = atob(base64);
@@ -23,14 +23,19 @@ function pooled(series, cuts) {
       most = Math.max(most, (series.high ?? series.values)[i]);
     }
     if (known) [values[point], low[point], high[point]] = [sum / known, least, most];
+    if (series.style === "total") values[point] = low[point] = high[point] = series.values[cuts[point + 1] - 1];
   }
   // The last step needs a right edge. A state is not known there.
   if (series.style !== "line") for (const part of [values, low, high]) part[part.length - 1] = part.at(-2);
-  return { ...series, values, low, high, ranged: Boolean(series.low) };
+  return { ...series, values, low, high, ranged: Boolean(series.low), before: series.values[cuts[0] - 1] ?? 0 };
 }
 
 function traces(series, x, thinned) {
   const { style, colour, values, low, high } = series;
+  if (style === "total") {
+    const y = [series.before, ...values.slice(0, -1)];
+    return [{ name: series.label, x, y, mode: "lines", line: { color: colour, width: 2 } }];
+  }
   const shape = style === "line" ? "linear" : "hv";
   const trace = (y, line, more) => ({ name: series.label, x, y, mode: "lines", line: { shape, color: colour, ...line }, ...more });
   if (style === "area" || style === "hatched") {
@@ -72,7 +77,7 @@ class Panel {
 
   /** `view` has the range in seconds, the points' `cuts` and their times `x`, ticks and shapes. */
   draw(view) {
-    const { series, band, limits, unit, height } = this.spec;
+    const { series, band, unit, height } = this.spec;
     this.view = view;
     this.shown = series.filter(({ name }) => !this.hidden.has(name)).map((one) => pooled(one, view.cuts));
     this.writeHead();
@@ -86,12 +91,12 @@ class Panel {
       hovermode: false,
       dragmode: view.draggable && "zoom",
       shapes: [...view.shapes, ...(band ? [comfort] : [])],
-      xaxis: { type: "linear", range: [...view.range], ...view.ticks, tickangle: 0, ticklabelstandoff: 6, automargin: false, fixedrange: !view.draggable },
+      xaxis: { type: "linear", range: [...view.range], ...view.ticks, tickangle: 0, automargin: false, fixedrange: !view.draggable },
       yaxis: {
-        ...{ title: { text: unit, font: { size: 12 } }, automargin: false, nticks: Math.round(height / 36) + 1 },
-        ...(limits && { range: [...limits], tickvals: [0, 50, 100] }),
+        ...{ title: unit, automargin: false, nticks: Math.round(height / 36) + 1 },
+        ...(unit === "%" && { range: [-3, 103], tickvals: [0, 50, 100] }),
         rangemode: band ? "normal" : "tozero",
-        zeroline: !band && !limits,
+        zeroline: !band && unit !== "%",
       },
     });
   }
