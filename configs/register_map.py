@@ -68,9 +68,11 @@ class Register(Spec):
         self.at_most_one("point", "value")
         if self.point is None and self.value is None:
             reject((), "needs a point or a value.")
-        unused = ("writable",) if self.point else ("scale", "offset", "part", "unset")
-        for key in self.model_fields_set.intersection(unused):
-            reject(key, f"goes with a {'value' if self.point else 'point'} only.")
+        if self.point is not None and self.writable:
+            reject("writable", "goes with a value only. A set point is writable without it.")
+        for key in ("scale", "offset", "part", "unset"):
+            if self.point is None and key in self.model_fields_set:
+                reject(key, "goes with a point only.")
         if self.scale == 0:
             reject("scale", "must not be 0.")
         if self.type == "text":

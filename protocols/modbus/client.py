@@ -148,5 +148,5 @@ class ProfileLink:
         if failures and (len(failures) == len(self._drivers) or not state["sim.speed"]):
             raise failures[0]
         if isinstance(self._base, WallClock):
-            values |= derive(self._catalogue, values)
+            values = derive(self._catalogue, values) | values
         return State(self._catalogue, tuple((dict(state) | values).values()))

@@ -46,10 +46,12 @@ def derive(catalogue: Catalogue, values: dict[str, float]) -> dict[str, float]:
     """What follows from the readings: the one load that has no meter, and the power on offer."""
     derived, feeding_kw, unmetered = {}, 0.0, []
     for point in catalogue.device_points:
-        sign = DEVICE_TYPES[point.device_type].sign
-        if point.key == "available_kw" and point.name not in values:
+        sign, of_load = DEVICE_TYPES[point.device_type].sign, point.device_type == "load"
+        if point.key == "available_kw":
             derived[point.name] = values.get(f"{point.device}.power_kw", nan)  # at least this
-        elif point.key == "power_kw" and point.device_type == "load" and point.name not in values:
+        elif of_load and point.key in ("unserved_kw", "interrupted_kw"):
+            derived[point.name] = 0.0  # a meter sees only the demand that is met
+        elif of_load and point.key == "power_kw" and point.name not in values:
             unmetered.append(point.name)
         elif point.key == "power_kw" and sign:
             feeding_kw += sign * values.get(point.name, nan)

@@ -56,6 +56,7 @@ class Connection(asyncio.BufferedProtocol):
         self._unread = b""
         self._busy: asyncio.Task[bytes] | asyncio.Handle | None = None  # a held reply, or a turn
         self._congested = False  # it does not collect its replies
+        self._said_all = False  # it has closed its side
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -93,6 +94,11 @@ class Connection(asyncio.BufferedProtocol):
         if not self._busy:
             self._take_turn()
 
+    def eof_received(self) -> bool:
+        """Stay open for the requests that await their turn, but not for one that is held."""
+        self._said_all = True
+        return self._congested or isinstance(self._busy, asyncio.Handle)
+
     def pause_writing(self) -> None:
         self._congested = True
 
@@ -117,6 +123,8 @@ class Connection(asyncio.BufferedProtocol):
             self.drop("It sent something that is not Modbus TCP, and was disconnected.")
             return False
         if len(unread) < 6 or len(unread) < (size := 6 + unread[5]):
+            if self._said_all:
+                self.transport.close()
             self.transport.resume_reading()
             return False
         _, unit, transaction, pdu = _FRAMER.decode(unread[:size])

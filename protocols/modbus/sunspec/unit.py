@@ -18,6 +18,7 @@ from protocols.state import State
 
 MODULES = 4  # of model 160
 FINEST = {"W": 0, "VA": 0, "var": 0, "Wh": 0, "cos()": -3}  # exponents by unit; else -2
+COARSEST = 9  # the standard allows 10, which leaves room for `changing_scale`
 
 
 def _device(port: Port, presence: Presence) -> Device:
@@ -29,6 +30,45 @@ def _device(port: Port, presence: Presence) -> Device:
     return devices.meter(port.site)
 
 
+def _identity(port: Port, presence: Presence, device: Device) -> dict[str, float | str]:
+    serial = zlib.crc32(f"{port.site.scenario.name}/{presence.name}".encode())
+    return {
+        "1:Mn": "wattloop",
+        "1:Md": device.title,
+        "1:Opt": presence.name,
+        "1:Vr": "1",
+        "1:SN": f"WL{serial:08X}{presence.unit:03}",
+        "1:DA": presence.unit,
+    }
+
+
+def _lay_out(models: tuple[int, ...]) -> tuple[dict[str, Field], dict[str, float]]:
+    """The fields of these models in a row, and the values that describe the row."""
+    fields: dict[str, Field] = {}
+    headers: dict[str, float] = {f"{MPPT}:N": MODULES} if MPPT in models else {}
+    address = BASE + len(MARKER) // 2
+    for model in models:
+        own = lay_out(model, address, MODULES if model == MPPT else 0)
+        length = sum(field.size for field in own)
+        fields |= {field.key: field for field in own}
+        headers |= {f"{model}:ID": model, f"{model}:L": length - 2}
+        address += length
+    return fields, headers
+
+
+def _fitted(
+    exponents: Mapping[str, int], fields: Mapping[str, Field], values: Mapping[str, float | str]
+) -> dict[str, int]:
+    """The scale factors, each raised as far as its values need."""
+    raised = dict(exponents)
+    for key, value in values.items():
+        if factor := (field := fields[key]).factor:
+            raised.setdefault(factor, FINEST.get(field.units, -2))
+            while raised[factor] < COARSEST and not field.fits(float(value), raised[factor]):
+                raised[factor] += 1
+    return raised
+
+
 class SunSpecUnit(Emulated):
     def __init__(self, port: Port, presence: Presence) -> None:
         super().__init__(port, presence)
@@ -36,36 +76,21 @@ class SunSpecUnit(Emulated):
         self._points = {p.key: p.name for p in port.catalogue.points if p.device == self.name}
         self._settings = dict(device.settings)
         self._timed: dict[Control, int] = {}  # with the step in which each timer was started
-        self._fields: dict[str, Field] = {}
-        self._exponents: dict[str, int] = {}
         self._shown: State | None = None  # the state that the image shows
-        serial = zlib.crc32(f"{port.site.scenario.name}/{self.name}".encode())
-        fixed: dict[str, float | str] = {
-            "1:Mn": "wattloop",
-            "1:Md": device.title,
-            "1:Opt": self.name,
-            "1:Vr": "1",
-            "1:SN": f"WL{serial:08X}{presence.unit:03}",
-            "1:DA": presence.unit,
-            **({f"{MPPT}:N": MODULES} if MPPT in device.models else {}),
-        }
-        self._end = BASE + 2
-        for model in device.models:
-            fields = lay_out(model, self._end, MODULES if model == MPPT else 0)
-            self._fields |= {field.key: field for field in fields}
-            length = sum(field.size for field in fields)
-            fixed |= {f"{model}:ID": model, f"{model}:L": length - 2}
-            self._end += length
+        self._fields, headers = _lay_out(device.models)
         self._at = {field.address: field for field in self._fields.values()}
         blank = b"".join(field.encode(nan, 0, None) for field in self._fields.values())
         self._image = bytearray(MARKER + blank + struct.pack(">HH", END, 0))
-        self._end += 2
-        self._fixed = fixed | dict(device.nameplate)
-        constant = {self._fields[key].factor for key in (*self._fixed, *self._settings)}
-        self._changing = {field.factor for field in self._fields.values()} - constant
+        self._end = BASE + len(self._image) // 2
+
+        fixed = {**headers, **_identity(port, presence, device), **device.nameplate}
+        self._exponents = _fitted({}, self._fields, fixed | self._settings)
+        self._steady = dict(self._exponents)  # a client must be able to trust these when it writes
         for peak_kw in (device.peak_kw, -device.peak_kw):
             points = dict.fromkeys(self._points, 0.0) | {"power_kw": peak_kw}
-            self._show(self._fixed | self._settings | device.readings(points, self._settings))
+            readings = device.readings(points, self._settings)
+            self._exponents = _fitted(self._exponents, self._fields, readings)
+        self._show(fixed, self._steady)
 
     def registers(self, function: int, start: int, end: int) -> bytes:
         if function != READ_HOLDING or not BASE <= start < end <= self._end:
@@ -81,21 +106,16 @@ class SunSpecUnit(Emulated):
         self._shown = state
         self._revert(state)
         points = {key: state[name] for key, name in self._points.items()}
-        coarser = self.personality.changing_scale and state.step % 2 == 1
-        self._show(self._settings | self._device.readings(points, self._settings), coarser)
+        readings = self._device.readings(points, self._settings)
+        exponents = _fitted(self._exponents, self._fields, readings)
+        if self.personality.changing_scale and state.step % 2:
+            exponents = {factor: exponent + 1 for factor, exponent in exponents.items()}
+        self._show(self._settings | readings, exponents | self._steady)
 
-    def _show(self, values: Mapping[str, float | str], coarser: bool = False) -> None:
-        """Write values into the image. A scale factor rises for good if one would not fit."""
-        fields, exponents = self._fields, self._exponents
-        for key, value in values.items():
-            if factor := (field := fields[key]).factor:
-                exponents.setdefault(factor, FINEST.get(field.units, -2))
-                while exponents[factor] < 10 and not field.fits(float(value), exponents[factor]):
-                    exponents[factor] += 1
-        shown = {key: n + (coarser and key in self._changing) for key, n in exponents.items()}
-        for key, value in {**values, **shown}.items():
-            field = fields[key]
-            at, exponent = 2 * (field.address - BASE), shown.get(field.factor or "", 0)
+    def _show(self, values: Mapping[str, float | str], exponents: Mapping[str, int]) -> None:
+        for key, value in {**values, **exponents}.items():
+            field = self._fields[key]
+            at, exponent = 2 * (field.address - BASE), exponents.get(field.factor or "", 0)
             words = field.encode(value, exponent, self.personality.word_order)
             self._image[at : at + len(words)] = words
 
@@ -133,7 +153,7 @@ class SunSpecUnit(Emulated):
             self._timed[control] = self.port.state.step
 
     def _checked(self, field: Field, words: bytes) -> float:
-        value = field.decode(words, self._exponents.get(field.factor or "", 0), None)
+        value = field.decode(words, self._steady.get(field.factor or "", 0), None)
         if field.type == "enum16":
             valid = value in field.symbols
         elif field.type == "bitfield16":

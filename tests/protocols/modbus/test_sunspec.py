@@ -168,3 +168,20 @@ def test_a_read_limit_and_the_low_word_first_are_settings():
         assert client.read_holding_registers(40_000, count=51, device_id=4).exception_code == 3
         exported = client.read_holding_registers(40_108, count=2, device_id=4)
         assert exported.registers == [3000, 0]
+
+
+def test_faulty_readings_pass_through_and_leave_the_scale_factor_as_it_was():
+    spike = {
+        "kind": "bias",
+        "target": "grid.power_kw",
+        "value": 903,
+        "at": "0h",
+        "duration": "1h",
+    }
+    gap = {"kind": "dropout", "target": "grid.power_kw", "at": "1h", "duration": "1h"}
+    with scanned(home(grid=sunspec(4), faults=[spike, gap]), 4) as (plant, meter):
+        assert meter.read(203, "W", "W_SF") == [900_000, 2]
+        plant.advance()
+        assert meter.read(203, "W") is None
+        plant.advance()
+        assert meter.read(203, "W", "W_SF") == [-3000, 0]

@@ -1,7 +1,9 @@
 """The server's sockets, under clients that behave badly."""
 
+import select
 import socket
 import struct
+import time
 
 import pytest
 from hypothesis import given
@@ -57,8 +59,9 @@ def test_requests_may_come_in_pieces_or_many_at_once(busy_site):
         for byte in stream[:15]:
             connection.sendall(bytes([byte]))
         connection.sendall(stream[15:])
+        connection.shutdown(socket.SHUT_WR)
         replies = b"".join(frame(STEP_0, number) for number in range(2000))
-        assert receive(connection, len(replies)) == replies
+        assert receive(connection, len(replies) + 1) == replies
 
 
 ADDRESSES = st.integers(0, 400) | st.integers(29_990, 30_060) | st.integers(39_990, 40_320)
@@ -121,6 +124,17 @@ def test_at_the_limit_a_connection_that_never_asked_makes_room(monkeypatch):
             assert ask(third, READ_STEP) == ask(first, READ_STEP) == STEP_0
             with connect(plant) as fourth:
                 assert is_dropped(fourth)
+
+
+def test_a_slow_device_answers_late_and_in_order_while_others_are_served():
+    site = home(sunspec(2, delay="50ms"), grid=sunspec(4, delay="60s"))
+    with served(site) as plant, connect(plant) as stuck, connect(plant) as slow:
+        read_marker, asked_at = bytes.fromhex("03 9C40 0002"), time.monotonic()
+        stuck.sendall(frame(read_marker, unit=4))
+        slow.sendall(frame(read_marker, 1, unit=2) + frame(READ_STEP, 2))
+        assert receive(slow, 26) == frame(b"\x03\x04SunS", 1, unit=2) + frame(STEP_0, 2)
+        assert time.monotonic() - asked_at >= 0.05
+        assert select.select([stuck], [], [], 0)[0] == []
 
 
 def test_wire_faults_answer_with_their_exception_or_drop_the_connection():

@@ -5,7 +5,11 @@ import sys
 
 import pytest
 
-from tests.processes import PATIENCE_S, cli_json, plant, summary_of
+import wattloop
+from configs.document import to_yaml
+from configs.loading import scenario_data
+from tests.modbus_plants import home, served, sunspec
+from tests.processes import PATIENCE_S, WATTLOOP, cli_json, plant, started, summary_of, wait_until
 from tests.sites import CASES, ROOT
 
 EXAMPLE = ROOT / "examples" / "modbus_controller.py"
@@ -18,15 +22,13 @@ def test_a_day_through_sunspec_costs_within_a_percent_of_the_native_map(controll
         f"--set=devices.{d}.modbus={{profile: sunspec, unit: {u}}}" for d, u in UNITS.items()
     ]
     day = ("run", CASES / "tou96.yaml", "--controller", controller, "--no-report", *profiles)
-    native, sunspec = cli_json(*day), cli_json(*day, "--profiles")
-    assert sunspec["digest"] != native["digest"]  # it did go another way
-    assert sunspec["kpi"]["cost"] == pytest.approx(native["kpi"]["cost"], rel=0.01)
-    assert sunspec["kpi"]["refused_commands"] == 0
+    native, mapped = cli_json(*day), cli_json(*day, "--profiles")
+    assert mapped["digest"] != native["digest"]  # it did go another way
+    assert mapped["kpi"]["cost"] == pytest.approx(native["kpi"]["cost"], rel=0.01)
+    assert mapped["kpi"]["refused_commands"] == 0
 
 
 def test_the_example_drives_a_day_as_the_same_rule_does_in_process():
-    import wattloop
-
     def rule(state):
         missing_kw = state["load.power_kw"] - state["pv.available_kw"]
         return {"battery.setpoint_kw": max(-6.0, min(6.0, missing_kw))}
@@ -39,3 +41,13 @@ def test_the_example_drives_a_day_as_the_same_rule_does_in_process():
     same = wattloop.run("demo", controller=rule, changes={"duration": "1d"}, via="inprocess")
     assert (summary["steps"], summary["digest"]) == (48, same.summary["digest"])
     assert len(EXAMPLE.read_text().splitlines()) < 30
+
+
+def test_the_ems_drives_devices_with_no_plant_and_frees_them_when_it_stops(tmp_path):
+    with served(home(sunspec(2), sunspec(3), sunspec(4)), speed=1) as bench:
+        real = [sunspec(unit, hardware={"address": bench.address}) for unit in UNITS.values()]
+        (tmp_path / "site.yaml").write_text(to_yaml(scenario_data(home(*real))))
+        options = ("--profiles", "--controller", "self-consumption")
+        with started(*WATTLOOP, "ems", tmp_path / "site.yaml", *options):
+            wait_until(lambda: bench.state["battery.power_kw"] == -3, "the surplus to be stored")
+        assert bench.state["battery.power_kw"] == 0
