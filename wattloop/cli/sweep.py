@@ -1,0 +1,129 @@
+"""`wattloop sweep`."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Exit, Option
+
+from wattloop.cli import options
+from wattloop.cli.output import number, print_json, print_table, printable, progress, warn
+
+if TYPE_CHECKING:
+    from wattloop.sweeping.result import Row
+
+MOST_KPIS_SHOWN = 6
+MOST_MESSAGES_SHOWN = 5  # of warnings, and again of errors
+NEGLIGIBLE = 5e-5  # would be printed as 0
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B,C",
+            help="Give a setting each of these YAML values. KEY*=A,B multiplies it instead, and "
+            "KEY,KEY=A,B moves several together. Repeat it for every combination.",
+        ),
+    ] = None,
+    job: Annotated[
+        Literal["run", "plan", "size"], Option(help="What to do with each case.")
+    ] = "run",
+    controller: options.Controller = None,
+    solver: Annotated[str | None, Option(metavar="NAME", help="The solver of --job plan.")] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="The search method of --job size.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes; by default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    ] = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run, plan or size every combination of some settings' values.
+
+    With --out, each case is kept as it finishes, and the same command goes on from there.
+    """
+    from configs.errors import PeerError
+    from configs.loading import parse_changes
+    from wattloop.sweeping.axes import parse_vary
+    from wattloop.sweeping.jobs import job_changes
+    from wattloop.sweeping.study import Study
+
+    changes = parse_changes(assignments or [])
+    changes |= job_changes(job, controller=controller, solver=solver, method=method)
+    study = Study(scenario, parse_vary(vary or []), job, changes)
+    try:
+        with progress(scenario, len(study.cases), lambda: study.done):
+            result = study.run(workers, scheduler, out, overwrite, report=not no_report)
+    except (KeyboardInterrupt, PeerError):
+        if study.done:
+            _print_summary(study.summary(), as_json)
+            advice = "The same command goes on" if out else "With --out DIR it could go on"
+            stopped = f"Stopped after {study.done:,} of {len(study.cases):,} cases."
+            print(f"{stopped} {advice} from there.", file=sys.stderr)
+        raise
+    _print_summary(result.summary, as_json)
+    if not as_json:
+        kept = f"Table: {out.absolute() / 'sweep.csv'}" if out else None
+        print(f"\n{kept or 'Add --out DIR to keep every KPI and a report.'}")
+        if out and not no_report:
+            print(f"Report: {out.absolute() / 'report.html'}")
+    if not result.passed:
+        raise Exit(1)
+
+
+def _print_summary(summary: dict[str, Any], as_json: bool) -> None:
+    from wattloop.sweeping.cases import describe
+
+    rows = summary["rows"]
+    warnings = dict.fromkeys(warning for row in rows for warning in row.get("warnings", ()))
+    for warning in list(warnings)[:MOST_MESSAGES_SHOWN]:
+        warn(warning)
+    failed = [row for row in rows if "error" in row]
+    for row in failed[:MOST_MESSAGES_SHOWN]:
+        print(printable(f"With {describe(row['values'])}: {row['error']}"), file=sys.stderr)
+    if as_json:
+        print_json(summary)
+        return
+    counts = {"kept from before": summary["reused"], "failed": len(failed)}
+    print(
+        printable(f"{summary['scenario']}, {summary['job']}: ")
+        + f"{len(rows):,} case{'s' * (len(rows) != 1)} in {summary['sweep_s']:.1f} s"
+        + "".join(f", {count:,} {label}" for label, count in counts.items() if count)
+        + "\n"
+    )
+    _print_rows(rows)
+
+
+def _print_rows(rows: "list[Row]") -> None:
+    from wattloop.sweeping.result import as_text, columns_of
+
+    columns = {key: [*map(as_text, values)] for key, values in columns_of(rows, "values").items()}
+    for key, sizes in columns_of(rows, "design").items():
+        shown = [f"{size:g}" if isinstance(size, float) else as_text(size) for size in sizes]
+        columns[f"best {key.removeprefix('devices.')}"] = shown
+    for key, figures in _telling(columns_of(rows, "kpi")).items():
+        columns[key] = [number(figure) for figure in figures]
+    columns[""] = [
+        "failed" if "error" in row else "" if row.get("feasible", True) else "misses its limits"
+        for row in rows
+    ]
+    print_table(list(columns), zip(*columns.values(), strict=True), ">" * (len(columns) - 1))
+
+
+def _telling(kpis: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The first KPI, which is the cost, and the next few that differ between the cases."""
+
+    def differs(figures: list[Any]) -> bool:
+        known = [figure for figure in figures if figure is not None]
+        return bool(known) and max(known) - min(known) > NEGLIGIBLE
+
+    keys = [key for index, key in enumerate(kpis) if not index or differs(kpis[key])]
+    return {key: kpis[key] for key in keys[:MOST_KPIS_SHOWN]}

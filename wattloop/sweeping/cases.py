@@ -1,0 +1,81 @@
+"""Makes and checks every case of a sweep, before any of them runs."""
+
+import functools
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from configs.devices.renewable import Renewable
+from configs.devices.weather import Weather
+from configs.errors import InputError
+from configs.scenario import Scenario
+from configs.site import Floats, Site
+from wattloop.scenarios import ScenarioSource
+from wattloop.sweeping.axes import Axis, combinations, variant
+from wattloop.sweeping.jobs import Task, check_job, read_site, release
+from wattloop.sweeping.result import as_text
+from wattloop.sweeping.sources import Source, read_chain
+
+
+@dataclass(frozen=True)
+class Case:
+    values: dict[str, Any]
+    task: Task
+    key: str  # a hash of all that the outcome depends on
+
+
+def make_cases(
+    source: ScenarioSource, changes: Mapping[str, Any], axes: list[Axis], job: str
+) -> list[Case]:
+    sites, chain_of = Sites(job), functools.cache(read_chain)
+    cases = []
+    for values in combinations(axes):
+        try:
+            scenario = variant(source, changes, axes, values)
+            check_job(job, scenario)
+            chain = chain_of(scenario.ems.controller) if job == "run" else ()
+            site, inputs_hash = sites.build(scenario)
+        except InputError as error:
+            cause = str(error).replace("--set: ", "")
+            raise InputError(f"With {describe(values)}: {cause}") from None
+        texts = [part.files for part in chain if isinstance(part, Source)]
+        content = repr((release(), job, scenario.model_dump_json(), inputs_hash, texts))
+        key = hashlib.sha256(content.encode()).hexdigest()
+        cases.append(Case(values, Task(job, site, chain), key))
+    return cases
+
+
+def describe(values: dict[str, Any]) -> str:
+    return " and ".join(f"{label}={as_text(value):.100}" for label, value in values.items())
+
+
+class Sites:
+    """Builds sites. It reads the files once for all cases that agree on them, and shares series."""
+
+    def __init__(self, job: str) -> None:
+        self._job = job
+        self._built: dict[str, tuple[Site, str]] = {}
+        self._series: dict[str, Floats] = {}
+
+    def build(self, scenario: Scenario) -> tuple[Site, str]:
+        """The site, and a hash of its inputs."""
+        if (shape := _what_shapes_inputs(scenario)) not in self._built:
+            site = read_site(self._job, scenario)
+            hashes = {k: hashlib.sha256(v.tobytes()).hexdigest() for k, v in site.inputs.items()}
+            inputs = {k: self._series.setdefault(hashes[k], v) for k, v in site.inputs.items()}
+            self._built[shape] = replace(site, inputs=inputs), repr((site.timeline, hashes))
+        site, inputs_hash = self._built[shape]
+        return replace(site, scenario=scenario), inputs_hash
+
+
+def _what_shapes_inputs(scenario: Scenario) -> str:
+    devices = {
+        name: spec.model_dump(
+            include=None if isinstance(spec, Renewable | Weather) else {"type", *spec.series_units},
+            exclude={"cost"},
+        )
+        for name, spec in scenario.devices.items()
+    }
+    rest = scenario.model_dump(exclude={"devices", "ems", "fuels", "faults", "economics", "seed"})
+    return repr((devices, rest, scenario.ems.history_s, scenario.ems.horizon_s))

@@ -1,0 +1,131 @@
+"""`sweep`: one job over every combination of some settings' values."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from configs.errors import InputError
+from wattloop.running.folder import FORMAT
+from wattloop.scenarios import ScenarioSource
+from wattloop.sweeping.axes import make_axes
+from wattloop.sweeping.cases import Case, make_cases
+from wattloop.sweeping.cluster import run_on_cluster
+from wattloop.sweeping.jobs import job_changes
+from wattloop.sweeping.journal import Journal
+from wattloop.sweeping.local import run_locally
+from wattloop.sweeping.result import Row, Sweep
+
+MOST_WORKERS = 256
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    job: str = "run",
+    controller: str | None = None,
+    solver: str | None = None,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Sweep:
+    """Do `run`, `plan` or `size` for every combination of the values in `vary`.
+
+    `vary` maps a dotted key to its values; `key*` is multiplied by them, and `key,other` move
+    together. `controller`, `solver` and `method` are those of the three jobs. The cases run in
+    `workers` processes, by default one a core, or on the Dask cluster at `scheduler`. `out` names
+    a folder that keeps each case as it finishes: a second call goes on from there.
+    """
+    chosen = job_changes(job, controller=controller, solver=solver, method=method)
+    study = Study(scenario, vary, job, {**(changes or {}), **chosen})
+    return study.run(workers, scheduler, Path(out) if out else None, overwrite, report)
+
+
+class Study:
+    """A sweep's checked cases, and the outcomes so far."""
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        vary: Mapping[str, Iterable[Any]],
+        job: str,
+        changes: Mapping[str, Any],
+    ) -> None:
+        self._job = job
+        self._started_at = time.perf_counter()
+        self._outcomes: dict[str, Row] = {}
+        self._reused = 0
+        self.cases: list[Case] = make_cases(scenario, changes, make_axes(vary), job)
+
+    @property
+    def done(self) -> int:
+        return sum(case.key in self._outcomes for case in self.cases)
+
+    def run(
+        self,
+        workers: int | None,
+        scheduler: str | None,
+        out: Path | None,
+        overwrite: bool,
+        report: bool,
+    ) -> Sweep:
+        if workers is not None and scheduler:
+            raise InputError(
+                "--workers counts local processes, so it does not go with --scheduler."
+            )
+        if workers is not None and not 1 <= workers <= MOST_WORKERS:
+            raise InputError(f"--workers must be from 1 to {MOST_WORKERS}, not {workers}.")
+        journal = Journal(out, {case.key for case in self.cases}, overwrite) if out else None
+        if journal:
+            self._outcomes |= journal.outcomes
+            self._reused = self.done
+            journal.write(self.summary())
+        try:
+            self._finish_cases(workers, scheduler, journal)
+        finally:
+            summary = self.summary()
+            if journal:
+                journal.write(summary)
+        result = Sweep(summary, out)
+        if out and report:
+            from wattloop.reports import write_report
+
+            write_report(result, out)
+        return result
+
+    def summary(self) -> dict[str, Any]:
+        """The rows are those of the cases that have finished, in order."""
+        rows = [
+            {"values": case.values, **self._outcomes[case.key]}
+            for case in self.cases
+            if case.key in self._outcomes
+        ]
+        return {
+            "format": FORMAT,
+            "scenario": self.cases[0].task.site.scenario.name,
+            "job": self._job,
+            "status": "finished" if len(rows) == len(self.cases) else "interrupted",
+            "cases": len(self.cases),
+            "reused": self._reused,
+            "sweep_s": time.perf_counter() - self._started_at,
+            "rows": rows,
+        }
+
+    def _finish_cases(
+        self, workers: int | None, scheduler: str | None, journal: Journal | None
+    ) -> None:
+        tasks = {case.key: case.task for case in self.cases if case.key not in self._outcomes}
+        if not tasks:
+            return
+        outcomes = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
+        with contextlib.closing(outcomes):
+            for key, outcome in outcomes:
+                if journal and "error" not in outcome:  # a failure deserves another try
+                    journal.add(key, outcome)
+                self._outcomes[key] = outcome
