@@ -1,0 +1,112 @@
+"""`wattloop replay`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from wattloop.cli import options
+from wattloop.cli.output import number, print_json, print_table, printable
+
+if TYPE_CHECKING:
+    from wattloop.replaying.replayer import Replay
+
+
+def command(
+    paths: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Run folders, or folders of them.")
+    ],
+    controller: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="As for run, or `recorded` to repeat the folder's set points. By default the "
+            "built-in controller that made the run.",
+        ),
+    ] = None,
+    shell_command: options.Exec = None,
+    via: options.Via = None,
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="How far a KPI may move: 0.01 is 1%.")
+    ] = 0.001,
+    update: Annotated[
+        bool, Option("--update", help="Accept the new run as the one to compare with.")
+    ] = False,
+    junit: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the checks as JUnit XML.")
+    ] = None,
+    timeout: options.Timeout = 30,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Rerun recorded inputs under any controller, and fail if a KPI moves."""
+    from configs.errors import InputError, WattloopError
+    from configs.loading import parse_changes
+    from wattloop.cli.summary import Warnings
+    from wattloop.replaying.junit import Outcome, write_junit
+    from wattloop.replaying.original import find_folders
+    from wattloop.replaying.replayer import Rules, replay_folder
+    from wattloop.running.bench import BenchOptions
+    from wattloop.running.hosting import Wires
+    from wattloop.running.runner import choose_controller
+
+    chosen, folders = choose_controller(controller, shell_command), find_folders(paths)
+    changes, wires = parse_changes(assignments or []), Wires(timeout_s=timeout)
+    rules = Rules(via, tolerance, update, changes, not no_report, wires)
+    several = len(folders) > 1
+    if out and len({folder.resolve().name for folder in folders}) < len(folders):
+        raise InputError("Two of the folders have one name, so --out cannot hold both.")
+    outcomes: dict[Path, Outcome] = {}
+    status = 0
+    for folder in folders:
+        kept_in = out / folder.resolve().name if out and several else out
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # a controller's own prints
+                wanted = BenchOptions(kept_in, overwrite, on_event=Warnings())
+                result = replay_folder(folder, chosen, rules, wanted)
+        except WattloopError as error:  # one bad folder must not hide what the others show
+            outcomes[folder], status = error, max(status, error.exit_status)
+            named = several and str(folder) not in str(error)
+            print(printable(f"{folder}: {error}" if named else str(error)), file=sys.stderr)
+        else:
+            outcomes[folder], status = result.summary, max(status, not result.passed)
+            _show(result, as_json)
+    if junit:
+        write_junit(junit, outcomes)
+    raise Exit(int(status))
+
+
+def _show(result: "Replay", as_json: bool) -> None:
+    from configs.kpi import KPIS
+    from wattloop.replaying.differences import describe_parting
+
+    summary, verdict = result.summary, result.summary["replay"]
+    parting = describe_parting(result.parting) if result.parting else ""
+    if as_json:
+        for line in [*result.failures, parting] if result.failures else []:
+            print(printable(f"{verdict['folder']}: {line}"), file=sys.stderr)
+        print_json(summary)
+        return
+    state = "FAILED" if result.failures else "updated" if verdict["updated"] else "ok"
+    digest = ", the same digest" * verdict["same_digest"]
+    heading = f"{verdict['folder']} under {summary['controller']}: {state}"
+    print(printable(f"{heading} ({summary['steps']:,} steps{digest})"))
+    if parting:
+        print(f"  {parting}")
+    rows = [
+        (check["kpi"], *figures, "" if check["passed"] else "MOVED")
+        for check in verdict["checks"]
+        for figures in [[number(check[k], KPIS[check["kpi"]].unit) for k in ("recorded", "value")]]
+        if figures[0] != figures[1] or not check["passed"]
+    ]
+    if rows:
+        print_table(("KPI", "recorded", "now", ""), rows, "<>><")
+    for failure in result.failures[sum(not check["passed"] for check in verdict["checks"]) :]:
+        print(f"  expect missed: {failure}")
+    if not all(check["passed"] for check in verdict["checks"]):
+        print("  If that is intended, accept it with --update.")

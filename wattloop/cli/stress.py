@@ -1,0 +1,83 @@
+"""`wattloop stress`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from wattloop.cli import options
+from wattloop.cli.output import print_json, printable, progress, warn
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    controller: options.Controller = None,
+    shell_command: options.Exec = None,
+    via: options.Via = None,
+    runs: Annotated[
+        int, Option(min=0, max=10**6, metavar="N", help="How many campaigns to run.")
+    ] = 100,
+    seed: Annotated[
+        int,
+        Option(min=0, max=2**62, metavar="S", help="The first campaign's seed; the rest count on."),
+    ] = 0,
+    jobs: Annotated[
+        int, Option(min=0, max=256, metavar="N", help="Campaigns at once; 0 is one for each core.")
+    ] = 0,
+    timeout: options.Timeout = 10,
+    assignments: options.Set = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where failures go; by default a new folder stress-NAME-N."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Break a controller with seeded fault campaigns, and shrink what fails."""
+    from wattloop.inputs.build import build_site
+    from wattloop.running.folder import check_folder, claim_folder, write_summary
+    from wattloop.running.runner import choose_controller
+    from wattloop.stressing.evidence import fresh_folder, result_files, write_evidence
+    from wattloop.stressing.search import stress, subject_of
+
+    chosen = choose_controller(controller, shell_command)
+    if out:
+        check_folder(out, result_files(out), overwrite)
+    site = build_site(options.scenario_from(scenario, assignments))
+    for note in site.notes:
+        warn(note)
+    subject = subject_of(site, chosen, via, timeout)
+    ticks: list[None] = []
+    with progress(site.scenario.name, runs, ticks.__len__):
+        outcome = stress(subject, runs, seed, jobs, lambda: ticks.append(None))
+    folder = out or (fresh_folder(site.scenario.name) if outcome.findings else None)
+    if folder:
+        claim_folder(folder, result_files(folder), overwrite)
+    summary = write_evidence(subject, outcome, seed, folder)
+    if folder:
+        write_summary(folder, summary)
+    if outcome.runs < runs:
+        warn(f"A hang ended the search after {outcome.runs} of {runs} campaigns.")
+    if as_json:
+        print_json(summary)
+    else:
+        _show(summary)
+    raise Exit(1 if outcome.findings else 0)
+
+
+def _show(summary: dict[str, Any]) -> None:
+    lines = [
+        f"{summary['scenario']} under {summary['controller']}: {summary['runs']:,} campaigns, "
+    ]
+    faultless = any(not failure["faults"] for failure in summary["failures"])
+    lines[0] += (
+        "and it fails even without faults."
+        if faultless
+        else f"{summary['failed'] or 'none'} failed."
+    )
+    for failure in summary["failures"]:
+        lines += ["", f"{failure['broken']} (seed {failure['seed']}): {failure['message']}"]
+        for fault in failure["faults"]:
+            lines.append("  - {" + ", ".join(f"{k}: {v}" for k, v in fault.items()) + "}")
+        lines.append(f"  {failure['command']}")
+    print(printable("\n".join(lines)))

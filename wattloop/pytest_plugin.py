@@ -1,0 +1,222 @@
+"""pytest fixtures: a running plant, and runs, replays and stress of a controller.
+
+The product runs in subprocesses. Its other packages have common names (`ems`, `configs`, …), so
+none of them is ever imported into the user's process.
+"""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+import pytest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STOP_WAIT_S = 10.0
+Changes = Mapping[str, Any] | None
+Place = str | os.PathLike[str]
+Controller = str | Callable[..., Any] | None
+
+
+@dataclass(frozen=True)
+class Result:
+    """A run that has ended."""
+
+    summary: dict[str, Any]
+    folder: Path
+
+    @property
+    def kpi(self) -> dict[str, Any]:
+        return dict(self.summary["kpi"])
+
+    @property
+    def digest(self) -> str:
+        return str(self.summary["digest"])
+
+    @property
+    def events(self) -> list[dict[str, Any]]:
+        return list(map(json.loads, (self.folder / "events.jsonl").read_bytes().splitlines()))
+
+    @cached_property
+    def steps(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        file = self.folder / "steps.csv"
+        return pd.read_csv(file, index_col=0, parse_dates=True, float_precision="round_trip")
+
+
+class _Command:
+    """`wattloop … --json` in a process of its own. `folder` takes its results."""
+
+    def __init__(self, folder: Path, arguments: list[str]) -> None:
+        self.folder, self._errors = folder, folder.with_suffix(".log")
+        with self._errors.open("wb") as errors:  # a file never fills up, as a pipe would
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "wattloop", *arguments, f"--out={folder}", "--json"],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+            )
+
+    def next_line(self) -> dict[str, Any]:
+        __tracebackhide__ = True
+        assert self.process.stdout is not None
+        if not (line := self.process.stdout.readline()):
+            self.result(check=True)
+        return dict(json.loads(line))
+
+    def result(self, check: bool, timeout_s: float | None = None) -> dict[str, Any]:
+        """Fails the test if the command does. Without `check`, a missed check is no failure."""
+        __tracebackhide__ = True
+        lines = self.process.communicate(timeout=timeout_s)[0].splitlines()
+        errors = self._errors.read_text("utf-8", "replace").strip()
+        if not lines or self.process.returncode not in ((0,) if check else (0, 1)):
+            pytest.fail(errors or f"wattloop ended with status {self.process.returncode}.")
+        print(errors, file=sys.stderr, end="\n" * bool(errors))
+        return dict(json.loads(lines[-1]))
+
+    def stop(self) -> None:
+        """It is asked first, so that it takes its broker and its controller with it."""
+        with self.process:
+            self.process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(STOP_WAIT_S)
+            self.process.kill()
+
+
+class Plant:
+    """A plant that is listening."""
+
+    def __init__(self, command: _Command) -> None:
+        __tracebackhide__ = True
+        self._command, addresses = command, command.next_line()
+        self.modbus: tuple[str, int] | None = _host_and_port(addresses.get("modbus"))
+        self.mqtt: tuple[str, int] | None = _host_and_port(addresses.get("mqtt"))
+
+    def result(self, check: bool = True, timeout_s: float = 60.0) -> Result:
+        """Wait for the run's end."""
+        __tracebackhide__ = True
+        return Result(self._command.result(check, timeout_s), self._command.folder)
+
+
+class Wattloop:
+    """The `wattloop` fixture. Each method fails the test if its command does not succeed.
+
+    A controller is a name, `file.py:name`, or a function or class at the top level of a file.
+    Further keywords are the command's options: `via="mqtt"`, `exec="./controller"`.
+    """
+
+    def __init__(self, folder: Path, stack: contextlib.ExitStack) -> None:
+        self._folders = (folder / f"wattloop-{number}" for number in count(1))
+        self._stack = stack
+
+    def plant(self, scenario: Place, *, changes: Changes = None, **options: Any) -> Plant:
+        """Start a plant on free ports, on both wires unless `modbus` or `mqtt` is None."""
+        __tracebackhide__ = True
+        wires = {"modbus": "127.0.0.1:0", "mqtt": "embedded", "no_report": True}
+        return Plant(self._start("plant", scenario, None, changes, wires | options))
+
+    def run(
+        self,
+        scenario: Place,
+        controller: Controller = None,
+        *,
+        changes: Changes = None,
+        check: bool = True,
+        **options: Any,
+    ) -> Result:
+        """Run a scenario. With `check`, a missed `expect` fails the test."""
+        __tracebackhide__ = True
+        command = self._start("run", scenario, controller, changes, {"no_report": True} | options)
+        return Result(command.result(check), command.folder)
+
+    def replay(
+        self,
+        folder: Place,
+        controller: Controller = None,
+        *,
+        changes: Changes = None,
+        check: bool = True,
+        **options: Any,
+    ) -> Result:
+        """Replay a run folder. With `check`, a KPI that has moved fails the test."""
+        __tracebackhide__ = True
+        command = self._start("replay", folder, controller, changes, {"no_report": True} | options)
+        return Result(command.result(check), command.folder)
+
+    def stress(
+        self,
+        scenario: Place,
+        controller: Controller = None,
+        *,
+        changes: Changes = None,
+        **options: Any,
+    ) -> None:
+        """Run fault campaigns. One that breaks the controller fails the test."""
+        __tracebackhide__ = True
+        summary = self._start("stress", scenario, controller, changes, options).result(check=False)
+        if failures := summary["failures"]:
+            pytest.fail(
+                "\n".join(
+                    f"{found['broken']}: {found['message']}\n"
+                    f"  faults: {found['faults']}\n  {found['command']}"
+                    for found in failures
+                )
+            )
+
+    def _start(
+        self,
+        verb: str,
+        subject: Place,
+        controller: Controller,
+        changes: Changes,
+        options: Mapping[str, Any],
+    ) -> _Command:
+        __tracebackhide__ = True
+        arguments = [verb, os.fspath(subject)]
+        for key, value in (changes or {}).items():  # JSON is YAML
+            arguments.append(f"--set={key}={json.dumps(value, default=str, ensure_ascii=False)}")
+        for key, value in {"controller": _name_of(controller), **options}.items():
+            if value is not None and value is not False:
+                flag = "--" + key.replace("_", "-")
+                arguments.append(flag if value is True else f"{flag}={value}")
+        command = _Command(next(self._folders), arguments)
+        self._stack.callback(command.stop)
+        return command
+
+
+def _name_of(controller: Controller) -> str | None:
+    __tracebackhide__ = True
+    if not callable(controller):
+        return controller
+    module, name = sys.modules.get(controller.__module__), getattr(controller, "__name__", "")
+    if (
+        not (file := getattr(module, "__file__", None))
+        or getattr(module, name, None) is not controller
+    ):
+        pytest.fail("A controller runs in a process of its own: define it at a file's top level.")
+    return f"{file}:{name}"
+
+
+def _host_and_port(address: str | None) -> tuple[str, int] | None:
+    if address is None:
+        return None
+    parts = urlsplit(address if "//" in address else f"//{address}")
+    return parts.hostname or "", parts.port or 0
+
+
+@pytest.fixture
+def wattloop(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Wattloop]:
+    """Starts plants, runs, replays and stress; whatever it started ends with the test."""
+    with contextlib.ExitStack() as stack:
+        yield Wattloop(tmp_path_factory.mktemp("wattloop"), stack)

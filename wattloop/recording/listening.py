@@ -1,0 +1,88 @@
+"""Hears a live site's states over a wire, and never writes to it."""
+
+import time
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from configs.errors import PeerError
+from configs.scenario import Scenario
+from protocols.catalogue import Catalogue
+from protocols.mqtt.settings import LoginError, MqttSettings
+from protocols.state import State
+
+if TYPE_CHECKING:
+    from paho.mqtt.client import MQTTMessage
+
+TICK_S = 0.2
+SAMPLES_A_STEP = 10  # in real time, and at least one a second
+TAKEOVER_S = 5.0  # another run is heeded once ours has been silent this long
+
+Heard = Generator[State | PeerError | None, None, None]
+"""States as they come; an error while the wire is down; None while it is quiet.
+
+A wire that cannot be opened at the start raises instead.
+"""
+
+
+def over_modbus(scenario: Scenario, address: str, profiles: bool) -> Heard:
+    from protocols.modbus.client import modbus_link
+
+    opened = False
+    while True:
+        try:
+            with modbus_link(scenario, address, profiles) as link:
+                state, opened = link.read(), True
+                while True:
+                    yield state
+                    if speed := state["sim.speed"]:
+                        time.sleep(min(scenario.step / speed / SAMPLES_A_STEP, 1.0))
+                        state = link.read()
+                    else:
+                        state = link.poll(TICK_S) or state
+        except PeerError as error:
+            if not opened:
+                raise
+            yield error
+            time.sleep(TICK_S)
+
+
+def messages(
+    settings: MqttSettings, topics: Sequence[str]
+) -> Generator["MQTTMessage | PeerError | None", None, None]:
+    """Live messages, across restarts of the broker. A retained one may be of any age."""
+    from protocols.mqtt.session import Session
+
+    opened = False
+    while True:
+        try:
+            with closing(Session(settings, topics)) as session:
+                opened = True
+                yield None
+                while True:
+                    message = session.receive(TICK_S)
+                    yield None if message is None or message.retain else message
+        except PeerError as error:
+            if not opened or isinstance(error, LoginError):
+                raise
+            yield error
+            time.sleep(TICK_S)
+
+
+def over_mqtt(scenario: Scenario, settings: MqttSettings) -> Heard:
+    """A wattloop plant's `state` topic. It follows the first run that it hears."""
+    from protocols.mqtt.payloads import StateCodec
+
+    decode = StateCodec(Catalogue(scenario)).decode
+    followed, heard_at = None, 0.0
+    with closing(messages(settings, [settings.topics(scenario.name).state])) as inbox:
+        for message in inbox:
+            if message is None or isinstance(message, PeerError):
+                yield message
+                continue
+            run, state = decode(message.payload) or (None, None)
+            if state and run == (followed := followed or run):
+                heard_at = time.monotonic()
+            elif state and time.monotonic() - heard_at > TAKEOVER_S:
+                raise PeerError("The plant was started anew, so this recording ends.")
+            yield state if run == followed else None

@@ -1,0 +1,1 @@
+"""Replay: a run folder relived by any controller, and checked against what it holds."""

@@ -1,0 +1,70 @@
+"""How a replay differs from its original: in its KPIs, and where its steps first part."""
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from configs.kpi import Bounds
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Kpi = Mapping[str, float | None]
+ROUNDING = 1e-9
+PARTING = 1e-6  # less than this, of a value or of 1, is the rounding of a wire
+
+
+def compare_kpi(recorded: Kpi, replayed: Kpi, tolerance: float) -> list[dict[str, Any]]:
+    """Each KPI that applies. It may move by `tolerance` of its recorded value, or of 1 if more."""
+    checks = []
+    for key, value in replayed.items():
+        if key not in recorded or (before := recorded[key]) is value is None:
+            continue
+        if before is None or value is None:
+            passed = False
+        else:
+            passed = abs(value - before) <= max(tolerance, ROUNDING) * max(abs(before), 1.0)
+        checks.append({"kpi": key, "recorded": before, "value": value, "passed": passed})
+    return checks
+
+
+def first_parting(
+    recorded: "pd.DataFrame", replayed: "pd.DataFrame", setpoints: Collection[str]
+) -> dict[str, Any] | None:
+    """The first step that differs, and in it a set point if there is one: it is the cause."""
+    shared = sorted(
+        replayed.columns.intersection(recorded.columns), key=lambda c: c not in setpoints
+    )
+    steps = min(len(recorded), len(replayed))
+    before, after = recorded[shared].to_numpy()[:steps], replayed[shared].to_numpy()[:steps]
+    differs = ~np.isclose(before, after, rtol=PARTING, atol=PARTING, equal_nan=True)
+    if not differs.any():
+        return None
+    step, column = divmod(int(differs.argmax()), len(shared))
+    old, new = (
+        None if np.isnan(x := table[step, column]) else float(x) for table in (before, after)
+    )
+    time = replayed.index[step].isoformat()
+    return {"step": step, "time": time, "point": shared[column], "recorded": old, "value": new}
+
+
+def describe_check(check: Mapping[str, Any]) -> str:
+    """A sentence for a compared KPI, or for an entry of `expect`."""
+    found = f"{check['kpi']} is {_figure(check['value'])}"
+    if "recorded" not in check:
+        return f"{found}, expected {Bounds(min=check['min'], max=check['max'])}."
+    before, value = check["recorded"], check["value"]
+    change = f" ({(value - before) / abs(before):+.2%})" if before and value is not None else ""
+    return f"{found}, but was {_figure(before)}{change}."
+
+
+def describe_parting(parting: Mapping[str, Any]) -> str:
+    return (
+        f"The runs part at step {parting['step']} ({parting['time']}): {parting['point']} is "
+        f"{_figure(parting['value'])}, but was {_figure(parting['recorded'])}."
+    )
+
+
+def _figure(value: float | None) -> str:
+    return "not set" if value is None else f"{value:.7g}"

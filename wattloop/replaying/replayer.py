@@ -1,0 +1,194 @@
+"""`replay`: the recorded inputs, a fresh plant, and any controller."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from configs.errors import InputError
+from configs.faults import KINDS
+from configs.loading import chain_parts
+from configs.site import Site
+from ems.controllers import BUILT_IN
+from ems.setup import Controller
+from protocols.catalogue import Catalogue
+from protocols.state import State
+from wattloop.recording.seen import SEEN
+from wattloop.replaying.differences import compare_kpi, describe_check, first_parting
+from wattloop.replaying.original import Original, read_original
+from wattloop.running.bench import Bench, BenchOptions
+from wattloop.running.folder import REPORT, write_summary
+from wattloop.running.hosting import Wires
+from wattloop.running.result import Run
+from wattloop.running.runner import Exec, run_site
+
+RECORDED = "recorded"  # the controller that repeats the folder's own set points
+TOLERANCE = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Replay(Run):
+    """A run, and how it compares with the folder that it relived."""
+
+    @property
+    def failures(self) -> list[str]:
+        """A sentence for each KPI that has moved, and for each `expect` that was missed."""
+        checks = [*self.summary["replay"]["checks"], *self.summary["expect"]]
+        return [describe_check(check) for check in checks if not check["passed"]]
+
+    @property
+    def passed(self) -> bool:
+        """Whether the KPIs are as recorded, and every `expect` was met."""
+        return not self.failures
+
+    @property
+    def parting(self) -> dict[str, Any] | None:
+        """The `step`, `time` and `point` at which the two runs first differ, if they do."""
+        return self.summary["replay"]["parting"]  # type: ignore[no-any-return]
+
+
+def replay(
+    folder: str | Path,
+    controller: str | Controller | None = None,
+    *,
+    via: str | None = None,
+    tolerance: float = TOLERANCE,
+    update: bool = False,
+    changes: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Replay:
+    """Let a controller act afresh on the inputs of a run folder, and compare the two runs.
+
+    `controller` is by default the built-in one that made the run. `recorded` repeats its set
+    points. Each KPI may move by the share `tolerance`; `update` accepts the new run instead.
+    """
+    options = BenchOptions(Path(out) if out else None, overwrite)
+    rules = Rules(via, tolerance, update, changes or {}, report)
+    return replay_folder(Path(folder), controller, rules, options)
+
+
+@dataclass(frozen=True)
+class Rules:
+    via: str | None
+    tolerance: float
+    update: bool
+    changes: Mapping[str, Any]
+    report: bool
+    wires: Wires = Wires()
+
+    def check(self, folder: Path, out: Path | None) -> None:
+        if not 0 <= self.tolerance < float("inf"):
+            raise InputError("--tolerance is a share of each KPI, such as 0.01 for 1%.")
+        if self.update and (self.changes or out):
+            raise InputError("--update rewrites the folder itself: drop --set and --out.")
+        if out and out.resolve() == folder.resolve():
+            raise InputError(f"--out names {folder} itself. To accept the new run, pass --update.")
+
+
+def own_controller(folder: Path, summary: Mapping[str, Any]) -> str:
+    """The controller to use if none is given. A folder is data: it cannot make us run code."""
+    name: str = summary.get("controller") or RECORDED
+    if name == RECORDED or BUILT_IN.keys() >= set(chain_parts(name)):
+        return name
+    raise InputError(
+        f"{folder} was run by {name!r:.200}, and replay never runs code that a folder names. "
+        f"Name it with --controller or --exec, or pass --controller {RECORDED}."
+    )
+
+
+def replay_folder(
+    folder: Path, controller: str | Controller | Exec | None, rules: Rules, options: BenchOptions
+) -> Replay:
+    rules.check(folder, options.out)
+    original = read_original(folder, rules.changes)
+    controller = controller or own_controller(folder, original.summary)
+    if rules.update:
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".update-") as draft:
+            run = _relive(original, controller, rules, replace(options, out=Path(draft)))
+            run = _accept(run, original)
+    else:
+        run = _relive(original, controller, rules, options)
+    result = _judged(run, original, rules)
+    if options.out:
+        write_summary(options.out, result.summary)
+    if run.folder and rules.report and (options.out or (folder / REPORT).exists()):
+        from wattloop.reports import write_report
+
+        write_report(result, run.folder)
+    return result
+
+
+def _relive(
+    original: Original, controller: str | Controller | Exec, rules: Rules, options: BenchOptions
+) -> Run:
+    site, via = original.site, rules.via
+    if controller == RECORDED:
+        if via not in (None, "inprocess"):
+            raise InputError("Recorded set points need no wire: drop --via, or name a controller.")
+        site, controller = _without_command_faults(site), _playback(original)
+    elif isinstance(controller, str) and BUILT_IN.keys() >= set(chain_parts(controller)):
+        via = via or "inprocess"  # a user's code keeps a process of its own, where a hang is caught
+
+    def stop_where_it_stopped(bench: Bench) -> None:
+        if not rules.changes.keys() & {"start", "duration", "step"}:
+            bench.edge.simulation.last_step = len(original.steps)
+        options.on_bench(bench)
+
+    run = run_site(
+        site, controller, via, replace(options, on_bench=stop_where_it_stopped), rules.wires
+    )
+    if not original.whole:  # `expect` speaks of the whole span
+        run.summary.update(status="interrupted", expect=[])
+    return run
+
+
+def _playback(original: Original) -> Controller:
+    names = [n for n in Catalogue(original.site.scenario).setpoints if n in original.steps]
+    rows = original.steps[names].to_numpy()
+
+    def recorded(state: State) -> dict[str, float]:
+        return dict(zip(names, rows[min(state.step, len(rows) - 1)].tolist(), strict=True))
+
+    return recorded
+
+
+def _without_command_faults(site: Site) -> Site:
+    """The recorded set points are those that were in force, so they have passed these already."""
+    kept = tuple(
+        fault
+        for fault in site.scenario.faults
+        if KINDS[fault.kind].family != "wire" and fault.kind != "ignore_commands"
+    )
+    return replace(site, scenario=site.scenario.model_copy(update={"faults": kept}))
+
+
+def _accept(run: Run, original: Original) -> Run:
+    """Put the new run in the old one's place. What was heard from a live site stays."""
+    assert run.folder is not None
+    recording = original.summary.get("recording")
+    for name in ("steps.csv",) if recording else ("steps.csv", "events.jsonl", SEEN):
+        if (run.folder / name).exists():
+            (run.folder / name).replace(original.path / name)
+    summary = run.summary | ({"recording": recording} if recording else {})
+    write_summary(original.path, summary)
+    return replace(run, summary=summary, folder=original.path)
+
+
+def _judged(run: Run, original: Original, rules: Rules) -> Replay:
+    recorded = dict(original.summary["kpi"])
+    if RECORDED in (run.summary["controller"], original.summary.get("controller") or RECORDED):
+        recorded.pop("refused_commands", None)  # refused set points are in no table
+    checks = compare_kpi(recorded, run.kpi, rules.tolerance)
+    setpoints = Catalogue(original.site.scenario).setpoints
+    verdict = {
+        "folder": str(original.path),
+        "same_digest": run.digest == original.summary.get("digest"),
+        "parting": first_parting(original.steps, run.steps, setpoints),
+        "checks": [check | {"passed": True} for check in checks] if rules.update else checks,
+        "updated": rules.update,
+    }
+    summary = run.summary | {"replay": verdict}
+    return Replay(summary, run.events, run.folder, run._site, run._columns, run._blocks)

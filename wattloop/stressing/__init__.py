@@ -1,0 +1,1 @@
+"""Stress: seeded fault campaigns, judged by invariants, and shrunk when they fail."""

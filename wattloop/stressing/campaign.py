@@ -1,0 +1,111 @@
+"""Draws a campaign, a schedule of faults, from a seed."""
+
+from dataclasses import dataclass
+from random import Random
+
+from configs.faults import KINDS, Fault
+from configs.fields import time_text
+from configs.site import Site
+from plant.faults.sensors import OTHER_ERROR, USUAL_ERROR
+from plant.faults.targets import affected, fits, targets
+from protocols.catalogue import Catalogue
+
+MOST_FAULTS = 4
+LONGEST_S = 2 * 86400
+SENTINELS = (65535.0, -32768.0, -9999.0, 4294967295.0)
+# Controllers most often break on these, so they are drawn twice as often.
+COMMON = ("stuck", "dropout", "outage")
+
+
+@dataclass(frozen=True)
+class Strike:
+    """A fault on whole steps, which is what shrinking works on."""
+
+    kind: str
+    target: str | None
+    first: int
+    steps: int
+    value: float | None = None
+    delay_steps: int | None = None
+    probability: float = 1.0
+
+    def settings(self, step_s: int) -> dict[str, object]:
+        """As a scenario has it."""
+        settings = {
+            "kind": self.kind,
+            "target": self.target,
+            "at": time_text(self.first * step_s),
+            "duration": time_text(self.steps * step_s),
+            "value": self.value,
+            "delay": self.delay_steps and time_text(self.delay_steps * step_s),
+            "probability": None if self.probability == 1 else self.probability,
+        }
+        return {key: value for key, value in settings.items() if value is not None}
+
+    def fault(self, step_s: int) -> Fault:
+        return Fault.model_validate(self.settings(step_s))
+
+
+Campaign = tuple[Strike, ...]
+
+
+class Arsenal:
+    """The faults that one site can have."""
+
+    def __init__(self, site: Site) -> None:
+        self._timeline = site.timeline
+        self._named = targets(site.scenario, Catalogue(site.scenario))
+        self._aims = {k: [n for n in self._named if fits(k, n, self._named)] for k in KINDS}
+        self._kinds = [kind for kind in (*KINDS, *COMMON) if self._aims[kind]]
+
+    def draw(self, seed: int) -> Campaign:
+        """Seeds in a row lead with each kind in turn, so that a short series tries them all."""
+        dice = Random(f"campaign {seed}")
+        others = dice.choices(self._kinds, k=dice.randrange(MOST_FAULTS))
+        strikes = [self._strike(k, dice) for k in (self._kinds[seed % len(self._kinds)], *others)]
+        return tuple(sorted(strikes, key=lambda strike: strike.first))
+
+    def _strike(self, kind: str, dice: Random) -> Strike:
+        timeline, family = self._timeline, KINDS[kind].family
+        longest = max(1, min(timeline.steps // 2, max(LONGEST_S // timeline.step_s, 24)))
+        steps = dice.randint(1, longest)
+        target = self._target(kind, dice)
+        return Strike(
+            kind,
+            target,
+            dice.randrange(timeline.steps - steps + 1),
+            steps,
+            self._value(kind, target, dice),
+            dice.randint(1, 4) if kind == "delay" else None,
+            dice.choice((1.0, 1.0, 1.0, 0.3)) if family != "equipment" else 1.0,
+        )
+
+    def _target(self, kind: str, dice: Random) -> str | None:
+        devices = [name for name in self._aims[kind] if "." not in name]
+        match KINDS[kind].family:
+            case "equipment":
+                return dice.choice(devices)
+            case "wire":
+                return dice.choice((None, None, dice.choice(devices)))
+        return dice.choice(
+            (None, dice.choice(devices), dice.choice(devices), dice.choice(self._aims[kind]))
+        )
+
+    def _value(self, kind: str, target: str | None, dice: Random) -> float | None:
+        if kind == "sentinel":
+            return dice.choice(SENTINELS)
+        if kind == "derate":
+            return dice.choice((0.1, 0.25, 0.5, 0.75))
+        units = {point.unit for point in affected(kind, self._named.get(target or "", []))}
+        if kind not in ("noise", "bias") or len(units) != 1:
+            return None
+        size = USUAL_ERROR.get(units.pop(), OTHER_ERROR) * dice.choice((0.5, 1, 2, 4))
+        return size * dice.choice((1, -1)) if kind == "bias" else size
+
+    def narrower(self, strike: Strike) -> list[str]:
+        """The targets that are part of a strike's own: the devices of a site, a device's points."""
+        aims, target = self._aims[strike.kind], strike.target
+        if target is None:
+            return [name for name in aims if "." not in name]
+        points = [name for name in aims if name.startswith(f"{target}.")]
+        return points if KINDS[strike.kind].family == "sensor" else []

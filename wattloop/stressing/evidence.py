@@ -1,0 +1,82 @@
+"""Writes what stress has found: a summary, and for each failure a scenario that fails."""
+
+import os
+import re
+import shlex
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from configs.document import to_yaml
+from configs.loading import chain_parts
+from ems import user_code
+from wattloop.running.folder import FORMAT, standalone_scenario, write_inputs
+from wattloop.running.runner import Exec
+from wattloop.stressing.search import Finding, Outcome
+from wattloop.stressing.trial import Subject
+
+
+def result_files(folder: Path) -> list[str]:
+    failures = [path.name for path in folder.glob("failure-*.yaml")]
+    return ["summary.json", "scenario.yaml", "inputs.csv", *failures]
+
+
+def fresh_folder(name: str) -> Path:
+    """In the working folder, for failures that were given no --out."""
+    stem = "stress-" + re.sub(r"[^\w-]+", "-", name)[:60]
+    return next(path for n in count(1) if not (path := Path(f"{stem}-{n}")).exists())
+
+
+def write_evidence(
+    subject: Subject, outcome: Outcome, seed: int, folder: Path | None
+) -> dict[str, Any]:
+    """Write the scenarios into a claimed folder, which failures need. Returns the summary."""
+    failures = []
+    if folder and outcome.findings:
+        write_inputs(folder, subject.site)
+        failures = [
+            _write_failure(subject, finding, folder / f"failure-{number}.yaml")
+            for number, finding in enumerate(outcome.findings, 1)
+        ]
+    controller = subject.controller
+    return {
+        "format": FORMAT,
+        "scenario": subject.site.scenario.name,
+        "controller": f"exec: {controller.command}" if isinstance(controller, Exec) else controller,
+        "seed": seed,
+        "runs": outcome.runs,
+        "failed": outcome.failed,
+        "failures": failures,
+    }
+
+
+def _write_failure(subject: Subject, finding: Finding, path: Path) -> dict[str, Any]:
+    breach, data = finding.breach, standalone_scenario(subject.site)
+    faults = [strike.settings(subject.site.timeline.step_s) for strike in finding.campaign]
+    command = ["wattloop", "run", str(path)]
+    if isinstance(subject.controller, Exec):
+        command += ["--exec", subject.controller.command]
+    else:
+        controller = _seen_from(path.parent, subject.controller)
+        data["ems"] = data.get("ems", {}) | {"controller": controller}
+    # Only what was broken is expected, so that the scenario passes once the bug is fixed.
+    data |= {"faults": [*data.get("faults", []), *faults], "expect": breach.expect}
+    data["devices"] = data.pop("devices")
+    path.write_text(
+        f"# {breach.invariant}: {ascii(breach.message)[1:-1]}\n{to_yaml(data)}", "utf-8"
+    )
+    return {
+        "seed": finding.seed,
+        "faults": faults,
+        "broken": breach.invariant,
+        "message": breach.message,
+        "scenario": str(path),
+        "command": shlex.join(command),
+    }
+
+
+def _seen_from(folder: Path, controller: str) -> str:
+    """A scenario's controller files are found from its own folder."""
+    parts = chain_parts(controller)
+    start = folder.resolve()
+    return "+".join(os.path.relpath(p, start) if user_code.is_user_code(p) else p for p in parts)

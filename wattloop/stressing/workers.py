@@ -1,0 +1,144 @@
+"""Judges campaigns on all cores, each in a process of its own.
+
+So a controller starts afresh every time, and one that hangs or brings down its interpreter takes
+nothing with it. The processes are forked, and find the site and the libraries already loaded.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from configs.errors import InputError, PeerError
+from wattloop.running.watchdog import Silent
+from wattloop.stressing.campaign import Campaign
+from wattloop.stressing.invariants import Breach, breaches
+from wattloop.stressing.trial import Subject, Trial
+
+LOADING_S = 30.0  # the least that a controller gets for its imports and its first step
+STOP_WAIT_S = 5.0
+
+_STOPS = (signal.SIGINT, signal.SIGTERM)
+_FORK = multiprocessing.get_context("fork")
+
+
+@dataclass(frozen=True)
+class Worker:
+    process: Any
+    answer: Connection
+    step: Any  # shared: the step that its controller was last given
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def judge_all(
+    subject: Subject, campaigns: Iterable[Campaign], jobs: int
+) -> Generator[list[Breach], None, None]:
+    """The breaches of each campaign, in order. Closing it stops the work that has begun."""
+    waiting = enumerate(campaigns)
+    running: dict[int, Worker] = {}
+    done: dict[int, list[Breach]] = {}
+    due = 0
+    try:
+        while True:
+            for index, campaign in islice(waiting, jobs - len(running)):
+                running[index] = _start(subject, campaign)
+            if not running:
+                return
+            # A worker's own children may hold its pipes open, so its death is also polled for.
+            ready = wait([worker.answer for worker in running.values()], timeout=0.5)
+            for index, worker in list(running.items()):
+                if worker.answer in ready or not worker.process.is_alive():
+                    done[index] = _collect(running.pop(index), subject)
+            while due in done:
+                yield done.pop(due)
+                due += 1
+    finally:
+        for worker in running.values():
+            worker.process.terminate()
+        for worker in running.values():
+            _reap(worker)
+
+
+def _start(subject: Subject, campaign: Campaign) -> Worker:
+    ours, theirs = _FORK.Pipe(duplex=False)
+    step = _FORK.RawValue("q", 0)
+    process = _FORK.Process(target=_work, args=(subject, campaign, theirs, step))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)  # until it has handlers of its own
+    try:
+        process.start()
+    finally:
+        theirs.close()
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    return Worker(process, ours, step)
+
+
+def _collect(worker: Worker, subject: Subject) -> list[Breach]:
+    try:
+        answer: list[Breach] | InputError | None = (
+            worker.answer.recv() if worker.answer.poll() else None
+        )
+    except EOFError:
+        answer = None
+    status, step = _reap(worker), worker.step.value
+    if isinstance(answer, InputError):
+        raise answer
+    if answer is not None:
+        return answer
+    if status == -signal.SIGALRM:
+        return [_hang(step)]
+    how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+    return [Breach("crash", f"The controller's process {how} at step {step}.", step)]
+
+
+def _reap(worker: Worker) -> int:
+    worker.process.join(STOP_WAIT_S)
+    worker.process.kill()
+    worker.process.join()
+    worker.answer.close()
+    return int(worker.process.exitcode)
+
+
+def _hang(step: int) -> Breach:
+    return Breach("hang", f"The controller gave no answer at step {step}.", step)
+
+
+def _work(subject: Subject, campaign: Campaign, answer: Connection, step: Any) -> None:
+    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        for descriptor in (1, 2):  # a controller's prints, from hundreds of runs
+            os.dup2(nowhere.fileno(), descriptor)
+    sys.stdout = sys.stderr = os.fdopen(2, "w")
+    alone = subject.via == "inprocess"  # over a wire the plant keeps watch, and tidies up
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    for stop in _STOPS:
+        signal.signal(stop, signal.SIG_DFL if alone else signal.default_int_handler)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+
+    def on_step(number: int | None) -> None:
+        # The kernel ends a hung worker, even inside a C library or once its parent is gone.
+        if alone and subject.timeout_s:
+            allowed_s = subject.timeout_s if number else max(subject.timeout_s, LOADING_S)
+            signal.setitimer(signal.ITIMER_REAL, 0 if number is None else allowed_s)
+        step.value = step.value if number is None else number
+
+    step_s = subject.site.timeline.step_s
+    trial = Trial(subject, [strike.fault(step_s) for strike in campaign], on_step)
+    try:
+        answer.send(breaches(trial, trial.run()))
+    except InputError as error:
+        answer.send(error)
+    except Silent:
+        answer.send([_hang(step.value)])
+    except PeerError as error:
+        answer.send([Breach("crash", str(error), step.value)])
+    except Exception as error:  # in a built-in controller or in the plant: a finding like any other
+        message = f"wattloop failed at step {step.value}: {type(error).__name__}: {error}"
+        answer.send([Breach("crash", message, step.value)])
+    os._exit(0)  # without waiting for threads that the controller has left behind
