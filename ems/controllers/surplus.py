@@ -11,6 +11,7 @@ from configs.devices.hvac import COOL, HEAT, Hvac, Service
 from configs.devices.load import Load
 from configs.devices.renewable import Renewable
 from configs.site import Site
+from ems.doubt import Doubt
 from ems.setup import Setup, Strategy
 from ems.zone import ZoneModel
 from protocols.catalogue import Setpoints
@@ -130,6 +131,7 @@ class SurplusRule:
 def build(setup: Setup) -> Strategy:
     site, rule = setup.site, SurplusRule(setup.site)
     zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
+    doubts = [Doubt(zone, site) for zone in zones]
     sources = [f"{name}.available_kw" for name in site.devices(Renewable)]
     loads = [f"{name}.power_kw" for name in site.devices(Load)]
     if not zones:
@@ -143,9 +145,9 @@ def build(setup: Setup) -> Strategy:
         signals = {"surplus_kw": surplus_kw, "mean_kw": rule.surplus.mean, "deviation": rule.signal}
         setup.publish("surplus", signals)
         setpoints = {}
-        for zone in zones:
+        for zone, doubt in zip(zones, doubts, strict=True):
             free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
-            mode, setpoint_c = rule.thermostat(zone, free_c)
+            mode, setpoint_c = (nan, nan) if doubt(state) else rule.thermostat(zone, free_c)
             setpoints |= {f"{zone.name}.mode": mode, f"{zone.name}.setpoint_c": setpoint_c}
         return setpoints
 

@@ -60,3 +60,15 @@ def test_the_rolling_signals_are_those_of_the_last_24_hours(values):
         rolling.add(value)
     assert rolling.mean == pytest.approx(np.mean(values[-24:]), abs=1e-9)
     assert rolling.std == pytest.approx(np.std(values[-24:]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"kind": "sign_flip", "target": "hvac", "at": "390min", "duration": "570min"},
+        {"kind": "stuck", "at": "150min", "duration": "35h"},
+    ],
+)
+def test_wrong_readings_do_not_lock_a_summer_house_into_heating(fault):
+    run = wattloop.run("demo", "surplus", via="inprocess", changes={"faults": [fault]})
+    assert run.kpi["discomfort_kh"] == 0
