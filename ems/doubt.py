@@ -11,7 +11,7 @@ from configs.site import Site
 from ems.zone import ZoneModel
 from protocols.state import State
 
-OUTSIDE_K = 0.05
+OUTSIDE_K, FAR_K = 0.05, 5.0  # beyond the comfort band
 FROZEN_K = 1.0  # a thermometer is stuck if it stands still while the forecast moves this far
 DOUBT_S = 6 * 3600
 
@@ -38,7 +38,7 @@ class Doubt:
         unguarded = (cold and mode == COOL) or (hot and mode == HEAT)
         if self._frozen(state) or unguarded or ((cold or hot) and now_s <= self._until_s):
             self._until_s = now_s + DOUBT_S
-        return now_s < self._until_s
+        return now_s < self._until_s or not low_c - FAR_K < air_c < high_c + FAR_K
 
     def _frozen(self, state: State) -> bool:
         outdoor_c = state[f"{self._zone.weather}.temperature_c"]
