@@ -29,6 +29,8 @@ class Pacing:
             self.pace.skip_to(self._simulation.env.now)
             if not self._is_free:
                 self._edge.gate = self._gate
+        else:
+            self._edge.catch_up(self._simulation.env.now)  # so that clients read the new speed
 
     def step(self) -> None:
         """Pause at the end of this step. In lockstep that still takes the controller's command."""

@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from configs.kpi import KPIS
+from configs.sizing import DESIGN_KPIS
 
 Content = Element | str | None
 MOST_ROWS = 500
@@ -46,7 +47,7 @@ def quantity(value: float | None, unit: str = "") -> str:
 
 
 def label_and_unit(key: str) -> tuple[str, str]:
-    return KPIS[key][:2] if key in KPIS else (key, "")
+    return kpi[:2] if (kpi := KPIS.get(key) or DESIGN_KPIS.get(key)) else (key, "")
 
 
 def axis_title(key: str) -> str:
