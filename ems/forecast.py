@@ -6,13 +6,13 @@ Prices are always known ahead. A forecast comes as several possible futures, one
 import zlib
 from functools import lru_cache
 from math import exp, isfinite, sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from configs.devices.grid import Grid
 from configs.devices.load import HeatLoad, Load
-from configs.devices.renewable import Pv, Renewable, Wind
+from configs.devices.renewable import Pv, Wind
 from configs.devices.weather import Weather
 from configs.site import Floats, Site
 from ems.optimizer.problem import Indices
@@ -25,19 +25,14 @@ ERROR_K = 10.0  # its error in temperature, if `ems.noise` were 1
 MILD_C = 20.0  # stands in for a temperature of which nothing is known
 FADE_HOURS = {"demand_kw": 1.0, "temperature_c": 12.0}  # today's departure from a past day
 SKY_FADE_HOURS = 4.0
-LIKENESS = 0.6  # in standard deviations: how like today a past day must be to count
-UNLIKE = 0.02  # what any past day counts, beside one that is just like today
+CARRIED = {
+    "demand_kw": 0.4,
+    "temperature_c": 0.6,
+}  # the share of a day's anomaly that the next keeps
+SKY_CARRIED = 0.2
 MOST_PUBLISHED = 576  # values of each series; finer steps are published as means
 
-
-class Futures(NamedTuple):
-    series: dict[str, Floats]  # keyed as a site's inputs; what is certain has one row
-    chances: Floats
-
-    def mean(self, key: str) -> Floats:
-        rows = self.series[key]
-        mean: Floats = rows[0] if len(rows) == 1 else (self.chances[:, None] * rows).sum(axis=0)
-        return mean
+Futures = dict[str, Floats]  # keyed as a site's inputs
 
 
 class Forecaster:
@@ -79,21 +74,19 @@ class Forecaster:
     def expected(self, step: int, count: int) -> Futures:
         """The one best guess of the `count` steps from `step` on."""
         futures = self.futures(step, count, PAST_DAYS if self._past else 1)
-        return Futures({key: futures.mean(key)[None] for key in futures.series}, np.ones(1))
+        return {key: rows.mean(axis=0, keepdims=True) for key, rows in futures.items()}
 
     def futures(self, step: int, count: int, most: int) -> Futures:
-        """Up to `most` ways in which these steps may go."""
-        series, weights = {}, np.ones(most if self._kind == "noisy" else 1)
-        if self._past:
-            days, weights = self._like_days(step, most)
+        """Up to `most` futures that are equally likely. What is certain has one row."""
+        futures, days = {}, self._known_days(step)[:most]
         for key in self._site.inputs:
             if key in self._past:
-                series[key] = self._past_days(key, step, count, days)
+                futures[key] = self._past_days(key, step, count, days)
             elif key in self._points and self._kind == "noisy":
-                series[key] = self._blurred(key, step, count, most)
+                futures[key] = self._blurred(key, step, count, most)
             else:
-                series[key] = self._true(key, step, count)[None]
-        return Futures(series, weights / weights.sum())
+                futures[key] = self._true(key, step, count)[None]
+        return futures
 
     def _true(self, key: str, step: int, count: int) -> Floats:
         """Where the inputs end, their last day repeats."""
@@ -119,52 +112,44 @@ class Forecaster:
         blurred: Floats = truth + (ERROR_K * errors if is_temperature else truth * errors.clip(-1))
         return blurred
 
-    def _like_days(self, step: int, most: int) -> tuple[Indices, Floats]:
-        """The past days, by how long ago, that followed 24 hours most like the last 24.
-
-        Weather comes in spells, so they are weighted by their likeness in net demand.
-        """
+    def _days_before(self, ring: Floats, step: int) -> Floats:
+        """Samples of the 24 hours up to `step`, and of each earlier 24 hours, one row each."""
         ends = step - np.rint(np.arange(PAST_DAYS + 1) * self._day).astype(int)
-        sampled = np.arange(0, max(round(self._day), 1), max(int(self._day / 96), 1))
-        places = (ends[:, None] - sampled) % self._room
-        net_kw, seen = np.zeros(PAST_DAYS + 1), np.zeros(PAST_DAYS + 1, bool)
-        for key, ring in self._past.items():
-            values, spec = ring[places], self._site.scenario.devices[key.rpartition(".")[0]]
-            known = (~np.isnan(values)).mean(axis=1)
-            seen |= known >= 0.5
-            if isinstance(spec, Load | Renewable):
-                mean_kw = np.nan_to_num(values).mean(axis=1) / np.where(known >= 0.5, known, np.nan)
-                net_kw += mean_kw * (spec.count if isinstance(spec, Load) else -spec.count)
-        days = np.flatnonzero(seen[:-1]) + 1 if seen[:-1].any() else np.array([1])
-        apart_kw = net_kw[days] - net_kw[0]
-        spread_kw = np.nanstd(apart_kw) if np.isfinite(apart_kw).any() else 0.0
-        likeness = np.exp(-((apart_kw / (LIKENESS * spread_kw + 1e-9)) ** 2) / 2)
-        weights = np.nan_to_num(likeness) + UNLIKE
-        best = np.argsort(-weights, kind="stable")[:most]
-        return days[best], weights[best]
+        back = np.arange(0, max(round(self._day), 1), max(int(self._day / 96), 1))
+        return ring[(ends[:, None] - back) % self._room]
+
+    def _known_days(self, step: int) -> Indices:
+        """How many days ago each day began of which the greater part is known."""
+        known = np.zeros(PAST_DAYS, bool)
+        for ring in self._past.values():
+            known |= np.isnan(self._days_before(ring, step)[:-1]).mean(axis=1) < 0.5
+        return np.flatnonzero(known) + 1 if known.any() else np.array([1])
 
     def _past_days(self, key: str, step: int, count: int, days: Indices) -> Floats:
-        """What followed this time of day on earlier days, led in from how things stand now."""
+        """What followed this time of day on earlier days, shifted to how things stand now."""
         ring, setting, ahead = self._past[key], key.rpartition(".")[2], np.arange(count)
         day_ahead = np.maximum(np.ceil(ahead / self._day) - 1, 0)
         ago = (days[:, None] - day_ahead - 1) % days.max() + 1  # never today
-        steps = step + ahead - np.rint((ago + day_ahead) * self._day).astype(int)
-        rows = ring[steps % self._room]
-        now = ring[step % self._room]
+        rows = ring[
+            (step + ahead - np.rint((ago + day_ahead) * self._day).astype(int)) % self._room
+        ]
         if (unknown := np.isnan(rows)).any():
             counts = (~unknown).sum(axis=0)
             means = np.nansum(rows, axis=0) / np.maximum(counts, 1)
             rows = np.where(unknown, np.where(counts, means, self._latest(key, step)), rows)
-        if np.isnan(now):
-            return rows
+        # Weather and habits come in spells, so each day is moved towards the last 24 hours.
+        usual, before = rows.mean(axis=0), self._days_before(ring, step).mean(axis=1)
+        signed = setting == "temperature_c" or rows.min() < 0.0
+        level = max(np.nan_to_num(before[days]).mean(), usual.mean(), 1e-9)
+        shape = 1.0 if signed else usual / level
+        anomaly = np.nan_to_num(before[0] - before[days])[:, None]
+        rows = rows + CARRIED.get(setting, SKY_CARRIED) * anomaly * shape
+        # The present departure from each of them fades. A cloudy noon says nothing of the night.
         fade = np.exp(-ahead * self._timeline.step_h / FADE_HOURS.get(setting, SKY_FADE_HOURS))
-        if setting not in FADE_HOURS:  # a cloudy noon says nothing of the night
-            usual = rows.mean(axis=0)
-            fade *= usual / max(usual[0], usual.max() / 10, 1e-9)
-        led_in: Floats = rows + (now - rows[:, :1]) * fade
-        if setting == "temperature_c":
-            return led_in
-        return led_in.clip(min(now, rows.min(), 0.0), max(now, rows.max()))
+        if setting not in FADE_HOURS:
+            fade *= np.minimum(usual / max(usual[0], 1e-9), 1.0)
+        rows += np.nan_to_num(ring[step % self._room] - rows[:, :1]) * fade
+        return rows if signed else rows.clip(0.0)
 
     def _latest(self, key: str, step: int) -> float:
         values = np.roll(self._past[key], -step - 1)
@@ -219,6 +204,6 @@ def forecast_payload(site: Site, step: int) -> dict[str, Any]:
         ("irradiance_w_m2", Weather, "irradiance_w_m2"),
     ):
         keys = [site.input_key(name, setting) for name in site.devices(kind)]
-        if parts := [expected.mean(key) for key in keys if key in expected.series]:
+        if parts := [expected[key] for key in keys if key in expected]:
             payload[label] = np.sum(parts, axis=0).reshape(count, merged).mean(axis=1).tolist()
     return payload

@@ -13,7 +13,7 @@ from ems.setup import Setup, Strategy
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
-TOMORROW_PERIOD_S = 3600  # the look-ahead only tells the day what its leftovers are worth
+TOMORROW_PERIOD_H = 1  # the look-ahead only tells the day what its leftovers are worth
 RETRY_S = 3600  # after the solver has failed
 GAP = 2e-4
 NODES = 200
@@ -49,7 +49,7 @@ class DayAhead:
         today = max(ceil((midnight.timestamp() - now.timestamp()) / timeline.step_s), 1)
         count = planner.steps_ahead(step, today)
         futures = planner.forecaster.expected(step, count)
-        edges = planner.edges(futures, count, today, TOMORROW_PERIOD_S)
+        edges = planner.edges(futures, count, today, TOMORROW_PERIOD_H)
         effort = Effort(GAP, NODES, firm_h=today * timeline.step_h)
         self._schedule = planner.plan(futures, edges, later, effort, self._solver)
         good_for = min(today, count, count if self._schedule else ceil(RETRY_S / timeline.step_s))

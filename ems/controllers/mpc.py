@@ -7,6 +7,7 @@ import numpy as np
 from configs.devices.genset import Genset
 from configs.devices.hvac import Hvac
 from configs.devices.store import Store
+from ems.forecast import PAST_DAYS
 from ems.optimizer.problem import Effort
 from ems.planning.follower import Follower
 from ems.planning.planner import Planner
@@ -15,10 +16,8 @@ from ems.setup import Setup, Strategy
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
-FINE_PERIODS = 2  # at the start of a hedged plan
 SURE_PERIODS = 144  # at the start of a plan that knows the future
-LONG_PERIOD_S = 2 * 3600
-MOST_FUTURES = 20
+LONGEST_PERIOD_H = 6
 DEVICES_IN_ALL_FUTURES = 120  # bounds the work of a step; a genset counts for ten
 
 
@@ -28,7 +27,7 @@ class Mpc:
         self._planner, self._follower = Planner(setup), Follower(site)
         self._step_s, self._sure = site.timeline.step_s, site.scenario.ems.forecast == "perfect"
         size = len(site.scenario.devices) + 9 * len(site.devices(Genset))
-        self._futures = min(DEVICES_IN_ALL_FUTURES // size, MOST_FUTURES)
+        self._futures = min(DEVICES_IN_ALL_FUTURES // size, PAST_DAYS)
         self._vital = [f"{name}.soc" for name in site.devices(Store)]
         self._vital += [f"{name}.temperature_c" for name in site.devices(Hvac)]
         self._planned: Setpoints | None = None
@@ -56,12 +55,12 @@ class Mpc:
         else:
             futures = forecaster.futures(step, count, self._futures)
         if self._sure:
-            edges = planner.edges(futures, count, SURE_PERIODS * planner.grain, 3600)
+            edges = planner.edges(futures, count, SURE_PERIODS * planner.grain, 1)
         else:
-            edges = planner.edges(futures, count, FINE_PERIODS * planner.grain, LONG_PERIOD_S)
-        for key, rows in futures.series.items():
+            edges = planner.edges(futures, count, planner.grain, LONGEST_PERIOD_H)
+        for key, rows in futures.items():
             if (value := forecaster.measured(key, state)) is not None:
-                futures.series[key] = np.where(np.arange(count) < edges[1], value, rows)
+                futures[key] = np.where(np.arange(count) < edges[1], value, rows)
         firm_h = 24.0 if self._sure else int(edges[1]) * self._step_s / 3600
         effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, smooth=False)
         schedule = planner.plan(futures, edges, later, effort, "milp")

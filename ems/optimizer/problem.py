@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,12 +33,12 @@ class Periods:
     chance: Floats  # that the period comes about
 
     @classmethod
-    def fan(cls, edges: Indices, step_h: float, chances: Floats | tuple[float] = (1.0,)) -> Self:
+    def fan(cls, edges: Indices, step_h: float, futures: int = 1) -> Self:
         """The periods between `edges`: the first one, and then the rest for each future."""
         rest = len(edges) - 2
-        position = np.concatenate([[0], np.tile(np.arange(1, rest + 1), len(chances))])
+        position = np.concatenate([[0], np.tile(np.arange(1, rest + 1), futures)])
         previous = np.where(position == 1, 0, np.arange(len(position)) - 1)
-        chance = np.concatenate([[1.0], np.repeat(chances, rest)])
+        chance = np.where(position == 0, 1.0, 1 / futures)
         return cls(edges[position], np.diff(edges)[position], step_h, previous, chance)
 
     def __len__(self) -> int:
@@ -107,6 +107,8 @@ class Problem:
     reserve_kwh: float = 0.0
     """What each battery should hold after the first period, if that costs next to nothing."""
     effort: Effort = Effort()
+    bases: dict[tuple[int, int], Any] = field(default_factory=dict)
+    """Where the solver ended on earlier problems, by their shape, to start from next time."""
 
     @classmethod
     def whole_run(cls, site: Site) -> Self:

@@ -25,6 +25,7 @@ MOST_CASES = 1500  # with more than this, even the first node takes minutes
 MOST_SMOOTHED = 200_000  # columns
 DIVE_BLOCK = 12  # a dive settles one switch at a time in each block of this many periods
 FREE_COST = 1e-6  # a reduced cost below this is none
+DEVEX = 1  # its pricing is a third faster than the default on these programs
 Status = highspy.HighsModelStatus
 
 
@@ -48,9 +49,7 @@ class Solver:
 
     def solve(self) -> tuple[Floats, float]:
         """The best answer found, and how much cheaper a plan could be: 0 if it is optimal."""
-        relaxed = self._run(self._free)
-        if relaxed is None:
-            raise SolverFailed(self._highs.modelStatusToString(self._highs.getModelStatus()))
+        relaxed = self._relax()
         self._bound = relaxed.objective
         best = self._branch(self._dive(relaxed), relaxed)
         if best is None:
@@ -59,11 +58,25 @@ class Solver:
         best = self._zoom(best)
         return (self._smooth(best) if self._effort.smooth else best).x, gap
 
+    def _relax(self) -> Answer:
+        highs, bases = self._highs, self._model.problem.bases
+        shape = self._model.program.width, self._model.program.height
+        if shape in bases:
+            highs.setBasis(bases.pop(shape))
+        if not (relaxed := self._run(self._free)):
+            highs.clearSolver()  # afresh, and with presolve, which copes with wild numbers
+            highs.setOptionValue("presolve", "on")
+            if not (relaxed := self._run(self._free)):
+                raise SolverFailed(highs.modelStatusToString(highs.getModelStatus()).lower())
+        bases[shape] = highs.getBasis()
+        return relaxed
+
     def _load(self, program: Program) -> None:
         self._highs = program.load()
         self._lower = program.lower[: program.width]
         self._upper = program.upper[: program.width].copy()
-        if program.width < 20_000:  # presolve and scaling take longer than they save
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        if program.width < 20_000:  # presolve takes longer than it saves
             self._highs.setOptionValue("presolve", "off")
 
     def _run(self, upper: Floats) -> Answer | None:

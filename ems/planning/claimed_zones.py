@@ -36,9 +36,7 @@ class ClaimedZones:
             if np.isfinite(surplus_kw + outdoor_c):
                 self._rule.observe(surplus_kw, outdoor_c, sun if np.isfinite(sun) else 0.0)
 
-    def foresee(
-        self, futures: Futures, start: dict[str, float], later: Setpoints
-    ) -> dict[str, Floats]:
+    def foresee(self, futures: Futures, start: dict[str, float], later: Setpoints) -> Futures:
         """`<zone>.power_kw` for each of them, in the mean future."""
         courses: dict[tuple[object, ...], _Course] = {}  # zones that are alike share one
         course_of = {}
@@ -56,8 +54,8 @@ class ClaimedZones:
     def _play(self, courses: list["_Course"], futures: Futures) -> None:
         def total(devices: list[str], setting: str) -> Floats:
             keys = [self._site.input_key(name, setting) for name in devices]
-            count = next(iter(futures.series.values())).shape[1]
-            return sum((futures.mean(k) for k in keys if k in futures.series), np.zeros(count))
+            count = next(iter(futures.values())).shape[1]
+            return sum((futures[k].mean(axis=0) for k in keys if k in futures), np.zeros(count))
 
         rule, weather = copy.deepcopy(self._rule), [self._zones[0].weather]
         surplus = total(self._sources, "available_kw") - total(self._loads, "demand_kw")

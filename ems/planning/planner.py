@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import ceil, nan
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from protocols.state import State
 
 SHORTEST_PERIOD_S = 60
 SHORTEST_SWITCHED_PERIOD_S = 300  # on a site with gensets, each period costs binaries
+GROWTH = 0.3  # a period of the look-ahead lasts this share of the time until it begins
 REALTIME_LIMIT_S = 10.0
 SURPRISE = 0.2  # the reserve covers half an hour of demand this far above the import limit
 
@@ -43,6 +45,7 @@ class Planner:
         self._fallback = self_consumption.build(setup)
         self._catalogue, self._mains = Catalogue(self._site.scenario), Mains(self._site)
         self._held: dict[str, float] = {}  # the points that plans have set, each with NaN
+        self._bases: dict[tuple[int, int], Any] = {}
         self._warned: dict[str, int] = {}  # the step at which each warning was last given
         self.step: int | None = None
         shortest_s = SHORTEST_SWITCHED_PERIOD_S if self._site.devices(Genset) else SHORTEST_PERIOD_S
@@ -73,18 +76,20 @@ class Planner:
         horizon = round(self._site.scenario.ems.horizon / self._timeline.step_s)
         return min(max(horizon, at_least), self._timeline.steps - step % self._timeline.steps)
 
-    def edges(self, futures: Futures, count: int, fine: int, coarse_s: float) -> Indices:
-        """Of periods: short for `fine` steps, and then long, but parted where a price changes."""
-        coarse = max(round(coarse_s / self._timeline.step_s), self.grain)
-        edges = [np.arange(0, fine, self.grain), np.arange(fine, count, coarse), np.array([count])]
+    def edges(self, futures: Futures, count: int, fine: int, longest_h: float) -> Indices:
+        """Of periods: short for `fine` steps, then ever longer, but parted where a price changes."""
+        fine, hour = min(fine, count), 3600 // self._timeline.step_s
+        edges = [*range(0, fine, self.grain), fine]
+        changes = np.zeros(count, bool)
         for name in self._site.devices(Grid):
             for key in ("import_price", "export_price"):
-                changes = np.flatnonzero(np.diff(futures.mean(self._site.input_key(name, key)))) + 1
-                edges.append(changes[np.unique(changes * 4 // coarse, return_index=True)[1]])
-        joined = np.unique(np.concatenate(edges))
-        return joined[
-            (joined <= count) & ((joined >= min(fine, count)) | (joined % self.grain == 0))
-        ]
+                changes[1:] |= np.diff(futures[self._site.input_key(name, key)][0]) != 0.0
+        while (at := edges[-1]) < count:
+            longest = max(min(int(GROWTH * at), int(longest_h * hour)), self.grain)
+            shortest = max(min(longest // 4, hour), self.grain)
+            changed = np.flatnonzero(changes[at + shortest : at + longest])
+            edges.append(min(at + (shortest + changed[0] if len(changed) else longest), count))
+        return np.array(edges)
 
     def plan(
         self, futures: Futures, edges: Indices, later: Setpoints, effort: Effort, solver: str
@@ -92,16 +97,28 @@ class Planner:
         """From the step last observed. None if the solver fails."""
         assert self.step is not None
         timeline, start = self._timeline, self._tracker.state
-        series = futures.series | self._zones.foresee(futures, start, later)
-        periods = Periods.fan(edges + self.step, timeline.step_h, futures.chances)
-        inputs = {key: periods.means(rows) for key, rows in series.items()}
+        futures = futures | self._zones.foresee(futures, start, later)
+        periods = Periods.fan(
+            edges + self.step, timeline.step_h, max(map(len, futures.values()), default=1)
+        )
+        inputs = {key: periods.means(rows) for key, rows in futures.items()}
         if self._setup.realtime:
             effort = replace(
                 effort, seconds=min(REALTIME_LIMIT_S, self.grain * timeline.step_s / 4)
             )
-        problem = Problem(self._site, periods, inputs, start, self._final_soc, later, effort=effort)
+        problem = Problem(
+            self._site,
+            periods,
+            inputs,
+            start,
+            self._final_soc,
+            later,
+            reserve_kwh=self._reserve_kwh(futures),
+            effort=effort,
+            bases=self._bases,
+        )
         try:
-            schedule = solve(replace(problem, reserve_kwh=self._reserve_kwh(futures)), solver)
+            schedule = solve(problem, solver)
         except SolverFailed as error:
             self._warn(f"The solver failed, so self-consumption takes over: {error}.")
             return None
@@ -111,10 +128,10 @@ class Planner:
         return schedule
 
     def _reserve_kwh(self, futures: Futures) -> float:
-        """A little charge for a peak that no past day had, if demand comes near the import limit."""
+        """A little charge for a peak that no past day had, where the import limit is tight."""
         site, limit_kw = self._site, self._mains.import_kw
-        loads = [futures.series[site.input_key(name, "demand_kw")] for name in site.devices(Load)]
-        if len(futures.chances) == 1 or sum(rows.max() for rows in loads) < limit_kw / 3:
+        loads = [futures[site.input_key(name, "demand_kw")] for name in site.devices(Load)]
+        if sum(rows.max() for rows in loads if len(rows) > 1) <= limit_kw / 3:
             return 0.0
         return SURPRISE * limit_kw * max(self._timeline.step_h, 0.5)
 
