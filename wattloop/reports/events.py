@@ -14,7 +14,7 @@ Event = Mapping[str, Any]
 
 MARKED = ("fault", "refused", "override", "expired", "error")
 MOST_MARKS = 500  # of each kind
-LONGEST_TEXT = 300
+LONGEST_TEXT = 200
 
 
 def marks(events: Iterable[Event], end_s: float) -> list[Mark]:
