@@ -29,7 +29,7 @@ def energy_cards(
         found = flows(parts, steps, carrier)
         sources, uses = ([flow for flow in found if flow.sign == sign] for sign in (1, -1))
         if len(sources) * len(uses) > (carrier != "Electricity"):  # a lone boiler needs no diagram
-            height = min(340, 90 + 60 * max(len(sources), len(uses)))
+            height = 60 + 34 * len(found)
             layout = {"height": height, "margin": {"l": 1, "r": 1, "t": 8, "b": 8}}
             title = f"Where the {carrier.lower()} went"
             diagram = page.figure([_sankey(sources, uses, step_h)], layout, title)

@@ -8,8 +8,10 @@ from configs.scenario import Scenario
 
 MOST_OF_A_TYPE = 4  # more entries of one type could not be told apart, so they are drawn as one
 SERIES_COLOURS = 7
-SHADES = ("{}", "color-mix(in oklab, {} 55%, white)", "color-mix(in oklab, {} 70%, black)")
-SHADES_IN_TURN = (*SHADES, "color-mix(in oklab, {} 30%, white)")
+SHADES = (
+    "{}",
+    *(f"color-mix(in oklab, {{}} {mix})" for mix in ("72%, black", "55%, white", "30%, white")),
+)
 
 INK, MUTED, ALARM, WASTE = "var(--ink)", "var(--muted)", "var(--alarm)", "var(--waste)"
 
@@ -38,7 +40,7 @@ def device_colours(scenario: Scenario) -> Mapping[str, str]:
     totals = Counter(spec.type for spec in scenario.devices.values())
     seen, colours = Counter[str](), {}
     for name, spec in scenario.devices.items():
-        shade = SHADES_IN_TURN[seen[spec.type] if totals[spec.type] <= MOST_OF_A_TYPE else 0]
+        shade = SHADES[seen[spec.type] if totals[spec.type] <= MOST_OF_A_TYPE else 0]
         colours[name] = shade.format(f"var(--{spec.type}, var(--device))")
         seen[spec.type] += 1
     return colours

@@ -14,6 +14,7 @@ from wattloop.reports.palette import INK, MUTED, WASTE, Part
 from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import Panel, Series, Style
 
+FAR_K = 8.0  # an outdoor temperature this far from the comfort band would flatten the chart
 FOLLOWED_KW = 0.01  # a power this near its set point, or within 1% of it, has followed it
 
 
@@ -44,7 +45,8 @@ def _bus(parts: Sequence[Part], steps: Steps, carrier: Carrier) -> Panel:
         if steps.has(offered := part.points("available_kw")):
             lost_kw = steps.total(offered) - steps.total(part.points("power_kw"))
             if (lost_kw > NOTHING_KW).any():
-                series.append(Series(f"{part.name} curtailed", part.colour, "hatched", lost_kw))
+                label = f"{part.name} curtailed"
+                series.append(Series("curtailed", part.colour, "hatched", lost_kw, label))
     if found:
         supply_kw = np.sum([np.maximum(flow.kw, 0) for flow in found], axis=0)
         series.append(Series("peak", MUTED, "peak", supply_kw, "all sources"))
@@ -95,7 +97,9 @@ def _zone(site: Site, zone: Part, parts: Sequence[Part], steps: Steps) -> Panel:
     ]
     note = "The mean of the zones, with their range." if len(zone.members) > 1 else ""
     band = min(lows_c), max(highs_c)
-    return Panel(f"Temperature: {zone.name}", "°C", series, note, height=190, band=band)
+    dwarfs = ((outdoors_c < band[0] - FAR_K) | (outdoors_c > band[1] + FAR_K)).any()
+    hidden = ("outdoors",) if dwarfs else ()
+    return Panel(f"Temperature: {zone.name}", "°C", series, note, 190, band, hidden)
 
 
 def _surplus(parts: Sequence[Part], steps: Steps) -> Panel:

@@ -47,6 +47,7 @@ class Panel:
     note: str = ""
     height: int = 130
     band: tuple[float, float] | None = None  # of comfort
+    hidden: tuple[str, ...] = ()  # names that are not drawn until they are clicked
 
 
 @dataclass(frozen=True)

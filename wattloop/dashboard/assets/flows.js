@@ -44,7 +44,7 @@ function flowNode(svg, { name, type, colour, source }, y, hubY) {
   const charge = shape("circle.charge", { r: RADIUS, pathLength: 1, transform: "rotate(-90)" });
   const [figure, detail] = [shape("text.power", { y: 15 }), shape("text.detail", { y: RADIUS + 29 })];
   const icon = shape("path.icon", { d: ICONS[type] ?? ICONS.plug, transform: "translate(-10 -22) scale(0.84)" });
-  const label = shape("text", { y: RADIUS + 16 }, name.length > 16 ? `${name.slice(0, 15)}…` : name);
+  const label = shape("text", { y: RADIUS + 16 }, name.length > 15 ? `${name.slice(0, 13)}…` : name);
   const body = [shape("title", {}, name), shape("circle.ring", { r: RADIUS }), charge, icon, figure, label, detail];
   const group = shape("g", { "data-device": name }, wire, dots, shape("g", { transform: `translate(${x} ${y})` }, ...body));
   group.style.setProperty("--colour", colour);

@@ -57,7 +57,6 @@ function traces(series, x, thinned) {
 
 class Panel {
   constructor() {
-    this.hidden = new Set();
     this.head = element("div.panel-head");
     this.chart = element("div");
     this.cursor = Object.assign(element("div.cursor"), { hidden: true });
@@ -67,6 +66,7 @@ class Panel {
 
   load(spec) {
     this.spec = spec;
+    this.hidden ??= new Set(spec.hidden);
     this.area.style.height = `${spec.height}px`;
     this.chart.role = "img";
     this.chart.ariaLabel = `${spec.title} in ${spec.unit}, over time`;
