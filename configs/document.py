@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from configs.errors import InputError
 MAX_BYTES = 2_000_000
 MAX_VALUES = 200_000  # counted after aliases are expanded, which stops an alias bomb
 MAX_DEPTH = 32
+
+_TAGS = {"map", "seq", "str", "int", "float", "bool", "null", "timestamp", "merge", "value"}
 
 KeyPath = tuple[str | int, ...]
 
@@ -77,8 +80,14 @@ def read_document(path: Path) -> Document:
 def parse_document(text: str, source: str) -> Document:
     """Read YAML 1.2, in which `no` and `13:00` are text."""
     document = Document(source)
+    # The parser is slow, so what is plainly past the limits is refused before it starts.
+    if text.count(",") + text.count("\n") > MAX_VALUES:
+        raise InputError(f"{source}: has over {MAX_VALUES:,} lines and values, the limit for YAML.")
+    if re.search(rf"(?:[\[{{] *){{{MAX_DEPTH + 1}}}", text):
+        raise InputError(f"{source}: is nested more than {MAX_DEPTH} deep.")
     try:
-        root = YAML(typ="safe", pure=True).compose(_without_tabs(text, source))
+        with warnings.catch_warnings(action="ignore"):  # of an anchor used twice, which is valid
+            root = YAML(typ="safe", pure=True).compose(_without_tabs(text, source))
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         opened = error.context_mark
@@ -152,6 +161,8 @@ class _Builder:
                 f"{self.place(node)}: its aliases and lists make over {MAX_VALUES:,} values, "
                 "the limit."
             )
+        if str(node.tag).removeprefix("tag:yaml.org,2002:") not in _TAGS:
+            raise InputError(f"{self.place(node)}: the tag {str(node.tag)[:60]} is not supported.")
         if isinstance(node, ScalarNode):
             return self.scalar(node)
         if len(path) >= MAX_DEPTH:
@@ -192,6 +203,8 @@ class _Builder:
                 return float(re.sub(r"\.(?=inf|nan)", "", text.lower()))
         except ValueError:
             raise InputError(f"{self.place(node)}: {text[:40]} is not a number.") from None
+        if re.search("[\0\ud800-\udfff]", text):
+            raise InputError(f"{self.place(node)}: holds an escape that is no character.")
         if kind == "bool":
             return text.lower() in ("true", "yes", "on")
         return None if kind == "null" else text

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from configs.errors import InputError
-from configs.fields import time_text
+from configs.fields import LARGEST, time_text
 from configs.scenario import Scenario
 from configs.series import FileSeries, Fill
 from configs.site import Timeline
@@ -120,6 +120,8 @@ class Files:
             raise InputError(f"{key}: {error}") from None
         values = found.trace.values * series.scale
         trace = Trace(found.trace.edges, values + series.offset if series.offset else values)
+        if np.nanmax(np.abs(trace.values)) > LARGEST:
+            raise InputError(f"{key}: {series.file} has values beyond {LARGEST:g}, the limit.")
         notes = (*found.notes, *doubts(trace, found.unit, found.name, request))
         table = file.tables[0]
         offset = table.zone.utcoffset(None) if table.typical and table.zone else None

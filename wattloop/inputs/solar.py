@@ -47,7 +47,7 @@ def _on_tilted_plane(
     times = pd.to_datetime((edges[:-1] + edges[1:]) / 2, unit="s", utc=True)
     sun = solarposition.ephemeris(times, *place)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    day = times.dayofyear.to_numpy()
+    day = times.day_of_year.to_numpy()
     split = irradiance.erbs(ghi, zenith, day)
     dni, dhi = split["dni"], split["dhi"]
     if "dni" in means and "dhi" in means:

@@ -13,15 +13,15 @@ from wattloop.reading.table import Mask, Rows, Table, has_word, plain, text_of
 from wattloop.reading.units import unit_in
 
 MOST_LABELS = 5_000
-UNIT_NAMES = r"(\w+ |\w+\.)?(units?|uom|eenheid|einheit|unite|unidad|unita|enhet|enhed)( of \w+)?"
+UNIT_NAMES = (
+    r"(?!time)(\w+ |\w+\.)?(units?|uom|eenheid|einheit|unite|unidad|unita|enhet|enhed)( of \w+)?"
+)
 _IDENTIFIERS = (
     r"id|ean|ean-code|mprn|mpan|nmi|cups|prm|serial|number|nr|no|code|customer|postcode|"
     r"zahlpunkt|account"
 )
-_REMARKS = (
-    r"\w*status|quality|qualitat|flags?|valid\w*|notes?|comments?|remarks?|estimated?|weekday|"
-    r"day|level|interpolated|method|metodo|omschrijving|dst|list"
-)
+_FLAGS = r"\w*status|quality|qualitat|flags?|valid\w*|notes?|comments?|remarks?|weekday|dst"
+_REMARKS = rf"{_FLAGS}|estimated?|day|level|interpolated|method|metodo|omschrijving|list"
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ class Chooser:
     def _is_identifier(self, column: int) -> bool:
         name, sample = self._name(column), self.table.samples[column]
         numbering = re.fullmatch(r"column 1|unnamed.*|index|#|row", plain(name))
-        named = has_word(name, _IDENTIFIERS) and not unit_in(name)
+        few = len(set(sample)) <= max(len(sample) / 2, 1)
+        named = few and has_word(name, _IDENTIFIERS) and not unit_in(name)
         return bool(named or numbering) and all(cell.isdigit() for cell in sample[:20])
 
     @cached_property
@@ -137,9 +138,10 @@ class Chooser:
 
         left = self.values
         for keeps in (
-            lambda at: not self._is_identifier(at) and not has_word(self._name(at), _REMARKS),
-            lambda at: not all(map(is_missing, self.table.samples[at])) or not self._unnamed(at),
-            lambda at: unit_in(self._name(at)) or not has_word(self._name(at), "costs?|charge"),
+            lambda at: not self._is_identifier(at),
+            lambda at: not (self._unitless(at) and has_word(self._name(at), _FLAGS)),
+            lambda at: not all(map(is_missing, self.table.samples[at])) or not self._unitless(at),
+            lambda at: not (self._unitless(at) and has_word(self._name(at), "costs?|standing")),
             fits,
         ):
             left = [at for at in left if keeps(at)] or left
@@ -150,7 +152,7 @@ class Chooser:
             raise Unreadable(f"has no column of numbers. Its columns are {names}.")
         raise Unreadable(f"has {len(left)} columns of values. {self._offer(request)}")
 
-    def _unnamed(self, column: int) -> bool:
+    def _unitless(self, column: int) -> bool:
         return not unit_in(self._name(column))
 
     def _offer(self, request: Request) -> str:

@@ -1,6 +1,7 @@
 """From a file on disk to UTF-8 text with plain line ends, spaces and dashes."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from wattloop.reading.request import Unreadable
 
 MAX_MB = 500  # 25 years of minutes, or 5 months of seconds
 _PLAIN = {"\xa0\u202f\u2009": b" ", "\u2212\u2013\u2014": b"-", "\ufeff\u200b\u200e\u200f": b""}
+_FULL_WIDTH = {0xFF01 + n: ord("!") + n for n in range(94)}  # as East Asian keyboards type
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old or locked Excel workbook. Save it as .xlsx or CSV.",
     b"%PDF": "is a PDF. Export the data as CSV or .xlsx.",
@@ -49,6 +51,8 @@ def decode(raw: bytes) -> tuple[bytes, str]:
         for characters, plain in _PLAIN.items():
             for character in characters:
                 text = text.replace(character.encode(), plain)
+        if re.search(rb"\xef[\xbc\xbd]", text):
+            text = text.decode().translate(_FULL_WIDTH).encode()
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     text = text.rstrip(b"\x1a\0")

@@ -36,11 +36,11 @@ def place_in_time(timing: Timing, values: Floats, ends: bool, request: Request) 
             options.sort(key=lambda option: _faults(option[1], values[rows]))
         zone, times[rows] = options[0]
     _note_skipped_hour(timing, times, values, zone, request)
+    if (times[1:] > times[:-1]).all() and not np.isnan(times[0]):
+        return Instants(times, np.arange(len(times)), zone, None)
     order = np.flatnonzero(~np.isnan(times))
-    if (np.diff(times[order]) > 0).all():
-        return Instants(times[order], order, zone, None)
     order = order[np.lexsort((np.isnan(values[order]), times[order]))]
-    again = np.append(False, np.diff(times[order]) == 0)
+    again = np.diff(times[order], prepend=np.nan) == 0
     given = again & ~np.isnan(values[order])
     differ = np.flatnonzero(given & (values[order] != np.roll(values[order], 1)))
     clash = (int(order[differ[0] - 1]), int(order[differ[0]])) if len(differ) else None
@@ -87,7 +87,8 @@ def _faults(times: Floats, values: Floats) -> int:
 def _note_skipped_hour(
     timing: Timing, times: Floats, values: Floats, zone: tzinfo | None, request: Request
 ) -> None:
-    lost = np.isnan(times) & (np.nan_to_num(values) != 0)
+    lost = np.isnan(times)
+    lost[lost] = np.nan_to_num(values[lost]) != 0
     if lost.any():
         request.notes.append(
             f"Left out {counted(lost.sum(), 'row')} from {local_text(timing.wall[lost][0])}, a "

@@ -62,7 +62,9 @@ def convert(
 
 
 def _in_target(values: Floats, unit: Unit) -> Floats:
-    return (values + unit.shift if unit.shift else values) * unit.times / unit.per
+    converted = (values + unit.shift if unit.shift else values) * unit.times
+    converted /= unit.per
+    return converted
 
 
 def _units_by_row(

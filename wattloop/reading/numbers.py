@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from configs.fields import LARGEST
 from configs.site import Floats
 from wattloop.reading.request import Request, Unreadable, counted, listed
 from wattloop.reading.table import ZEROED, Cells, Rows, Table, by_shape, text_of
 from wattloop.reading.units import is_money, unit_spelled
 
+LARGEST = 1e19  # Unix time in nanoseconds is below it
 _NUMBER = re.compile(
     rb"(?P<before>[-+(]?(?:[$\x80-\xff]{1,3} ?)?[-+]?) ?"
     rb"(?P<digits>0+(?:(?:[.,' ]|\xe2\x80\x99)0+)*[.,]?|[.,]0+)(?P<power>[eE][-+]?0+)?"
@@ -85,7 +85,7 @@ def read_numbers(table: Table, column: int, rows: Rows, request: Request) -> Num
         numbers.values[at] = _values(parts, matrix, mark)
         if parts["unit"] and unit_spelled(unit := text_of(parts["unit"]).replace("0", "2")):
             numbers.units.setdefault(unit, []).append(at)
-    if (huge := np.abs(numbers.values) > LARGEST * 1000).any():
+    if (huge := np.abs(numbers.values) > LARGEST).any():
         problem = f"{text_of(cells[huge.argmax()])} is too large to be a reading."
         raise Unreadable(problem, table.line(rows[huge.argmax()]))
     if words:
@@ -140,7 +140,7 @@ def _decimal_mark(
     if len(others) == 1:
         return others.pop()
     # 987 beside 1.234 looks like grouped thousands. Among fractions alone, they are unheard of.
-    hundreds = any(parts["digits"] == b"000" for parts, _ in groups)
+    hundreds = any(parts["digits"] in (b"00", b"000") for parts, _ in groups)
     if seen == table.decimal or (not hundreds and not (seen == "," and table.decimal)):
         return seen
     row = marked[0][1][0]

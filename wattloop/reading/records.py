@@ -16,6 +16,8 @@ MAX_DEPTH = 32
 MAX_CELLS = 50_000_000
 
 Record = dict[str, Any]
+Path = tuple[str, ...]
+Entry = tuple[Path, Record, Record]  # where a record is, the texts around it, and itself
 
 
 def parse_json(text: bytes) -> Any:
@@ -81,44 +83,41 @@ def _flat(node: Record, depth: int, prefix: str = "") -> Record:
     return flat
 
 
-def _records(
-    node: Any, path: tuple[str, ...], around: Record, depth: int
-) -> Iterator[tuple[tuple[str, ...], Record, Record]]:
+def _records(node: Any, path: Path, around: Record, depth: int) -> Iterator[Entry]:
     if depth > MAX_DEPTH:
         raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.")
-    if isinstance(node, list):
-        if node and all(map(_is_plain, node)) and depth and _is_time(node[0]) and len(node) < 50:
-            yield path, around, {f"column {n}": value for n, value in enumerate(node, 1)}
-        for item in node:
-            if not _is_plain(item):
-                yield from _records(item, path, around, depth + 1)
-    elif isinstance(node, dict):
-        yield from _records_of_object(node, path, around, depth)
+    if isinstance(node, dict):
+        yield from _records_in_object(node, path, around, depth)
+    records = []
+    for item in node if isinstance(node, list) else ():
+        if _is_plain(item):
+            continue
+        nested = not all(map(_is_plain, item.values() if isinstance(item, dict) else item))
+        if nested and (inner := [*_records(item, path, around, depth + 1)]):
+            yield from inner
+        elif isinstance(item, list):
+            records.append({f"column {n}": value for n, value in enumerate(item, 1)})
+        else:
+            records.append(_flat(item, depth) if nested else item)
+    if any(_is_time(value) for record in records[:20] for value in record.values()):
+        yield from ((path, around, record) for record in records)
 
 
-def _records_of_object(
-    node: Record, path: tuple[str, ...], around: Record, depth: int
-) -> Iterator[tuple[tuple[str, ...], Record, Record]]:
+def _records_in_object(node: Record, path: Path, around: Record, depth: int) -> Iterator[Entry]:
     inner = {key: value for key, value in node.items() if not _is_plain(value)}
-    if node and all(map(_is_time, node)) and not any(isinstance(v, list) for v in inner.values()):
+    lists = [key for key, value in inner.items() if isinstance(value, list) and value]
+    if node and not lists and all(map(_is_time, node)):
         for time, value in node.items():
             cells = value if isinstance(value, dict) else {path[-1] if path else "value": value}
             yield path, around, {"time": time} | _flat(cells, depth)
         return
-    found = False
-    if inner:
-        texts = {k: v for k, v in node.items() if isinstance(v, str) and not _is_time(v)}
-        lists = [key for key, value in inner.items() if isinstance(value, list) and value]
-        for record in _zipped(node):
-            found = True
-            yield path, around | texts, record
-        for key, value in () if found else inner.items():
+    around = around | {k: v for k, v in node.items() if isinstance(v, str) and not _is_time(v)}
+    if zipped := [*_zipped(node)]:
+        yield from ((path, around, record) for record in zipped)
+    else:
+        for key, value in inner.items():
             series = {"list": key} if len(lists) > 1 else {}
-            for entry in _records(value, (*path, key), around | texts | series, depth + 1):
-                found = True
-                yield entry
-    if not found and any(map(_is_time, (flat := _flat(node, depth) if inner else node).values())):
-        yield path, around, flat
+            yield from _records(value, (*path, key), around | series, depth + 1)
 
 
 def _zipped(node: Record) -> Iterator[Record]:

@@ -31,7 +31,11 @@ def space_rows(times: Floats, lengths: Floats | None, ends: bool) -> Spacing:
         return Spacing(0.0 - mirrored.edges[::-1], slots, mirrored.step_s, mirrored.even)
     if lengths is not None and (lengths > 0).any():
         return _with_gaps(times, _stated(times, lengths))
-    times = _snapped(times)
+    steps = np.diff(times)
+    step_s = float(steps[0])
+    if step_s < 28 * DAY_S and (steps == step_s).all():
+        return Spacing(np.append(times, times[-1] + step_s), np.arange(len(times)), step_s, True)
+    times = _snapped(times, float(np.median(steps)))
     steps = np.diff(times)
     step_s = _commonest(steps)
     if step_s >= 23 * 3600 and (calendar := _calendar(times, steps)) is not None:
@@ -45,9 +49,7 @@ def space_rows(times: Floats, lengths: Floats | None, ends: bool) -> Spacing:
 def holes(spacing: Spacing) -> Rows:
     """The intervals of uneven rows that are too long for one reading to stand for."""
     lengths = np.diff(spacing.edges)
-    return np.flatnonzero(
-        lengths > (np.inf if spacing.even else max(HOLE_S, 10 * np.median(lengths)))
-    )
+    return np.flatnonzero(lengths > max(HOLE_S, 10 * np.median(lengths)))
 
 
 def _room(times: Floats) -> Floats:
@@ -61,12 +63,8 @@ def _commonest(steps: Floats) -> float:
     return float(sizes[counts.argmax()])
 
 
-def _snapped(times: Floats) -> Floats:
+def _snapped(times: Floats, usual: float) -> Floats:
     """A logger that stamps 12:15:02 and 12:29:59 means the quarter hours."""
-    steps = np.diff(times)
-    if (steps == steps[0]).all():
-        return times
-    usual = float(np.median(steps))
     for step_s in (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600):
         if abs(usual - step_s) <= JITTER * step_s:
             grid = np.round(times / step_s) * step_s
@@ -82,8 +80,9 @@ def _stated(times: Floats, lengths: Floats) -> Floats:
     lengths += 60 * (lengths % 300 == 240) * (_room(times) != lengths)
     sound = lengths > 0
     usual, room = _commonest(lengths[sound]), _room(times)
-    if usual >= 23 * 3600:  # days have 23 to 25 hours, and a last day is often counted in
-        lengths[sound] = np.where(room - lengths <= DAY_S + 3600, room, lengths)[sound]
+    if usual >= 23 * 3600:  # a last day is often counted in, and days have 23 to 25 hours
+        lengths += DAY_S * (_commonest(room - lengths) == DAY_S)
+        lengths = np.where(room - lengths <= 3600, room, lengths)
     lengths[~sound] = usual
     if len(times) > 1 and lengths[-1] > 2 * lengths[:-1].max():
         lengths[-1] = usual

@@ -17,10 +17,10 @@ from wattloop.reading.spacing import HOLE_S, Spacing, holes, space_rows
 from wattloop.reading.table import Mask, Rows, Table, has_word, plain, text_of
 from wattloop.reading.timing import Timing
 from wattloop.reading.trace import Trace
-from wattloop.reading.units import PRICE, Unit
+from wattloop.reading.units import PRICE, Unit, unit_in
 from wattloop.reading.zones import DAY_S, local_text
 
-_NAMING = r"entity|sensor|name|label|series|channel|variable|meter|device|statistic|field"
+_NAMING = r"entity|sensor|name|label|series|channel|variable|meter|device|statistic|field|type|id"
 
 
 def read_table(table: Table, timing: Timing, request: Request) -> Found:
@@ -112,11 +112,13 @@ def _check_one_series(
 ) -> None:
     """Several labels make one series only if they take turns on one beat, as tariffs do."""
     table = chooser.table
+    own_unit = unit_in(table.columns[choice.column].name)  # as a column of one series has
     pair = choice.rows[list(instants.clash or ())]
     for at in chooser.telling(choice.rows):
         cells, name = table.cells(at, choice.rows[instants.rows]), table.columns[at].name
-        restless = has_word(name, _NAMING) and (cells[1:] != cells[:-1]).mean() > 0.4
-        if len(set(table.cells(at, pair).tolist())) == 2 if len(pair) else restless or not even:
+        restless = has_word(name, _NAMING) and (cells[1:] != cells[:-1]).sum() > 0.4 * len(cells)
+        mixed = restless or (not even and (has_word(name, _NAMING) or not own_unit))
+        if len(set(table.cells(at, pair).tolist())) == 2 if len(pair) else mixed:
             labels = distinct(table, at, choice.rows)
             more = (
                 f"{request.column}, "
@@ -147,7 +149,7 @@ def _on_slots(spacing: Spacing, values: Floats) -> Floats:
 def _interval_trace(spacing: Spacing, values: Floats, unit: Unit, ends: bool) -> tuple[Trace, Mask]:
     edges, values = spacing.edges, _on_slots(spacing, values)
     # Loggers of changes are silent while a price stands or the sun is down. That is no gap.
-    long: Rows = holes(spacing) if unit.target != PRICE else np.array([], int)
+    long: Rows = np.array([], int) if spacing.even or unit.target == PRICE else holes(spacing)
     if len(long := long[values[long] != 0]):
         usual = np.median(np.diff(edges))
         edges = np.insert(edges, long + 1, edges[long + 1] - usual if ends else edges[long] + usual)

@@ -1,6 +1,7 @@
 """Reads a column of dates and times, and settles whether the day or the month comes first."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 from configs.site import Floats
 from wattloop.reading.request import Request, Unreadable
 from wattloop.reading.spelling import Spelling, spell
-from wattloop.reading.table import Cells, Mask, Table, by_shape, text_of
+from wattloop.reading.table import Cells, Mask, Rows, Table, by_shape, text_of
 from wattloop.reading.zones import DAY_S
 
 Order = Literal["day", "month", "year"]  # what comes first in 01/02/03
 Whole = NDArray[np.int64]
+BLOCK_ROWS = 32_768
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _MONTH_STARTS = (
     np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
@@ -108,11 +110,10 @@ def _runs_on(stamps: Stamps) -> bool:
 def parse_stamps(cells: Cells, order: Order, minus_is_until: bool = False) -> Stamps:
     day, clock, offset, length = (np.full(len(cells), np.nan) for _ in range(4))
     stamps = Stamps(day, clock, offset, length, np.zeros(len(cells), bool), order, set())
-    for shape, rows, matrix in by_shape(cells):
+    for shape, at, matrix in _blocks(cells):
         if not (spellings := spell(shape, minus_is_until)):
             continue
         start = spellings[0]
-        at = slice(None) if len(rows) == len(cells) else rows
         digits = _Digits(start, matrix)
         day[at], clock[at], offset[at] = digits.day(order), digits.clock(), digits.offset()
         lost = (start.dated & np.isnan(day[at])) | (start.timed & np.isnan(clock[at]))
@@ -126,6 +127,14 @@ def parse_stamps(cells: Cells, order: Order, minus_is_until: bool = False) -> St
     if not minus_is_until and _offsets_are_ends(stamps):
         return parse_stamps(cells, order, minus_is_until=True)
     return stamps
+
+
+def _blocks(cells: Cells) -> Iterator[tuple[bytes, Rows | slice, NDArray[np.uint8]]]:
+    """By shape, and few enough at a time to stay in the processor's cache."""
+    for first in range(0, len(cells), BLOCK_ROWS):
+        block = slice(first, first + BLOCK_ROWS)
+        for shape, rows, matrix in by_shape(cells[block]):
+            yield shape, block if len(rows) == len(cells[block]) else rows + first, matrix
 
 
 def length_between(days_s: Floats, start: Floats, end: Floats, shift_s: Floats) -> Floats:

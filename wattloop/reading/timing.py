@@ -58,7 +58,13 @@ def find_timing(table: Table, request: Request) -> Timing:
         at for at in dated if not table.samples[at][0].isdigit() or _named(table, at, TIME)
     ] or dated[:1]
     counted = [at for at in range(len(table.columns)) if at not in dated and _is_count(table, at)]
-    counted = [at for at in counted if not dated or _named(table, at, f"{TIME}|{START}|{END}")]
+    if dated:  # then a large number is a meter's reading, unless it is plainly the time again
+        counted = [
+            at
+            for at in counted
+            if _named(table, at, TIME)
+            and re.fullmatch(rb"1(\d{3}){3,6}(\.0*)?", table.samples[at][0])
+        ]
     if moments := dated or counted:
         timing = _from_moments(table, moments, clocks, request, bool(dated))
     elif all(parts := [_part(table, words) for words in PARTS[:3]]):
@@ -68,7 +74,8 @@ def find_timing(table: Table, request: Request) -> Timing:
             "has no column of dates, such as 2024-03-31 13:00 or 31.03.2024. Its columns are "
             f"{listed([column.name for column in table.columns])}."
         )
-    calendar = [at for words in (*PARTS, PERIOD) for at in _part(table, words)]
+    kinds = (*PARTS, PERIOD) if _part(table, PARTS[1]) else (PARTS[0], PARTS[3], PERIOD)
+    calendar = [at for words in kinds for at in _part(table, words)]
     columns = dict.fromkeys([*timing.columns, *dated, *clocks, *counted, *calendar])
     return _with_zone(table, replace(timing, columns=tuple(columns)))
 
@@ -102,7 +109,7 @@ def _is_count(table: Table, column: int) -> bool:
     sample, name = table.samples[column], table.columns[column].name
     named = _named(table, column, f"{TIME}|{START}|{END}") and not unit_in(name)
     pattern = rb"-?\d{9,19}([.,]\d*)?|\d[.,]\d+[eE]\+?(0?9|1\d)"
-    pattern += rb"|[2-6]\d{4}([.,]\d*)?" if named else b""
+    pattern += rb"|[2-6]\d{4}([.,]\d*)?" if named or name == "column 1" else b""
     fits = sum(bool(re.fullmatch(pattern, cell)) for cell in sample)
     return 2 * fits > len(sample) and (named or (column == 0 and len(set(sample)) > 1))
 
@@ -124,10 +131,10 @@ def _from_moments(
         if not dated:
             return _with_clock(table, _from_count(table, at, request), clock, request)
         stamps = read_stamps(table, at, request)
-        wall = stamps.day + np.nan_to_num(stamps.clock)
+        wall = stamps.day + np.fmax(stamps.clock, 0)
         length = None if np.isnan(stamps.length).all() else stamps.length
         timing = Timing(table.columns[at].name, wall, stamps.offset, length, columns=(at,))
-        if not (np.nan_to_num(stamps.clock) > 0).any():
+        if not (stamps.clock > 0).any():
             return _with_clock(table, timing, clock, request)
         return _noting_midnight(timing, stamps.clock)
 

@@ -1,15 +1,16 @@
 """Excel workbooks: each sheet is read as the text that it would be saved as."""
 
+import csv
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
 from wattloop.reading.decoding import decode, refuse_over
-from wattloop.reading.delimited import delimited_table, rows_as_text
+from wattloop.reading.delimited import delimited_table
 from wattloop.reading.request import Unreadable
 from wattloop.reading.table import Table
 
@@ -26,7 +27,7 @@ def workbook_tables(raw: bytes) -> list[Table]:
         except Unreadable as fault:
             faults.append(fault)
         else:
-            tables.append(replace(table, kind=f"workbook, sheet {name}", sheet=name, decimal="."))
+            tables.append(replace(table, kind=f"workbook, sheet {name}", sheet=name))
     if not tables:
         raise faults[0] if faults else Unreadable("has no sheet.")
     return tables
@@ -44,21 +45,24 @@ def _sheets(raw: bytes) -> dict[str, bytes]:
             warnings.simplefilter("ignore")  # of styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            return {sheet.title: rows_as_text(_rows(sheet)) for sheet in visible}
+            return {sheet.title: _as_text(sheet) for sheet in visible}
     except Unreadable:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise Unreadable(f"is a damaged workbook ({str(error)[:80]}). Save it again.") from None
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _as_text(sheet: Any) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     sheet.reset_dimensions()  # many programs write a wrong size
     cells = 0
     for row in sheet.iter_rows(values_only=True):
         cells += len(row) + 1
         if cells > MAX_CELLS:
             raise Unreadable(f"has more than {MAX_CELLS:,} cells, the limit for a sheet.")
-        yield [_text(value) for value in row]
+        writer.writerow(map(_text, row))
+    return text.getvalue().encode(errors="replace")
 
 
 def _text(value: object) -> str:
@@ -72,4 +76,6 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", str(value)):
+        return f"{value:.4f}"  # a true number's point must not pass for a mark of thousands
     return "" if value is None else str(value)

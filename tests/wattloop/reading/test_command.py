@@ -1,0 +1,32 @@
+from tests.exports import rows, written
+from tests.processes import cli, cli_json
+
+
+def test_json_gives_the_span_in_utc_and_leaves_gaps_out_of_the_energy(tmp_path):
+    content = rows([500, "?", 250], "time,load (Wh)", minutes=30, form="%Y-%m-%d %H:%M")
+    found = cli_json(
+        "read", written(tmp_path, content), "--timezone", "Asia/Tokyo", "--stamp", "end"
+    )
+    expected = {
+        "start": "2024-01-14T14:30:00+00:00",
+        "end": "2024-01-14T16:00:00+00:00",
+        "step_s": 1800,
+        "rows": 3,
+        "gaps": 1,
+        "unit": "kW",
+        "mean": 0.75,
+        "min": 0.5,
+        "max": 1.0,
+        "energy_kwh": 0.75,
+    }
+    assert {key: found[key] for key in expected} == expected
+
+
+def test_a_refusal_names_the_flag_that_cures_it(tmp_path):
+    file = written(tmp_path, rows([5000, 1], start="2024-04-03T00:00", form="%d/%m/%Y %H:%M"))
+    refused = cli("read", file)
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert "--day-first or --month-first" in refused.stderr
+    cured = cli("read", file, "--day-first")
+    assert "2024-04-03T00:00:00+00:00 to 2024-04-03T02:00:00+00:00" in cured.stdout
+    assert "warning: load_kw reaches 5,000 kW" in cured.stderr
