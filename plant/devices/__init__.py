@@ -9,14 +9,14 @@ from plant.devices.grid import Meter
 from plant.devices.hvac import Zone
 from plant.devices.hydrogen import Stack, Tank
 from plant.devices.link import Coupler
-from plant.devices.load import Demand, HeatDemand
+from plant.devices.load import ElectricDemand, HeatDemand
 from plant.devices.renewable import Harvester
 from plant.devices.store import BatteryBank, HotWaterTank
 from plant.devices.weather import Station
 
 MODELS: dict[str, type[Device[Any]]] = {
     "weather": Station,
-    "load": Demand,
+    "load": ElectricDemand,
     "heat_load": HeatDemand,
     "pv": Harvester,
     "wind": Harvester,

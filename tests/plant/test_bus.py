@@ -154,3 +154,8 @@ def test_whatever_it_is_told_the_plant_balances_and_keeps_its_limits(site, rando
         assert steps["grid.power_kw"].between(*within).all()
     for link in {"converter", "transformer"} & set(site.devices):
         assert steps[f"{link}.flow_kw"].abs().max() <= site.devices[link].rated_kw + 1e-9
+
+
+def test_a_negative_demand_feeds_only_what_the_bus_can_take():
+    step = first_step({"load": {"demand_kw": -3}, "grid": {"export_limit_kw": 1}})
+    assert (step["load.power_kw"], step["load.unserved_kw"], step["grid.power_kw"]) == (-1, 0, -1)
