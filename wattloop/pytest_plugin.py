@@ -52,7 +52,7 @@ class Result:
         import pandas as pd
 
         file = self.folder / "steps.csv"
-        return pd.read_csv(file, index_col=0, parse_dates=True, float_precision="round_trip")
+        return pd.read_csv(file, index_col=0, parse_dates=True)
 
 
 class _Command:

@@ -80,7 +80,7 @@ def over_mqtt(scenario: Scenario, settings: MqttSettings) -> Heard:
             if message is None or isinstance(message, PeerError):
                 yield message
                 continue
-            run, state = decode(message.payload) or (None, None)
+            run, state = decode(bytes(message.payload)) or (None, None)
             if state and run == (followed := followed or run):
                 heard_at = time.monotonic()
             elif state and time.monotonic() - heard_at > TAKEOVER_S:

@@ -97,7 +97,9 @@ def over_topics(scenario: Scenario, settings: MqttSettings, topic_map: TopicMap)
                 yield message
             elif message is not None:
                 heard = {name: p for name, p in points.items() if p.topic == message.topic}
-                newest |= {name: (now, p.value_in(message.payload)) for name, p in heard.items()}
+                newest |= {
+                    name: (now, p.value_in(bytes(message.payload))) for name, p in heard.items()
+                }
             if all(at > -inf for at, _ in newest.values()):
                 begin_by = 0.0
             if now < max(begin_by, sample_at):

@@ -95,7 +95,7 @@ def _read_steps(file: Path) -> "pd.DataFrame":
     content = file.read_bytes()
     whole_lines = io.BytesIO(content[: content.rfind(b"\n") + 1])
     try:
-        steps = pd.read_csv(whole_lines, index_col=0, float_precision="round_trip").astype(float)
+        steps = pd.read_csv(whole_lines, index_col=0).astype(float)
     except ValueError as error:
         raise InputError(f"{file} is damaged: {str(error).strip():.200}.") from None
     if not len(steps):

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs.faults import KINDS, Fault
-from configs.kpi import Bounds
 from configs.site import Floats
 from plant.faults.targets import ON_DEVICES
 from wattloop.running.result import Run

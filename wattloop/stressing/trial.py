@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import nan
 
-from configs.faults import KINDS, Fault
+from configs.faults import Fault
 from configs.site import Site
 from protocols.catalogue import Catalogue
 from protocols.state import State

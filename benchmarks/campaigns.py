@@ -1,0 +1,40 @@
+"""Do the built-in controllers survive seeded fault campaigns on `demo`?
+
+python -m benchmarks.campaigns [RUNS [CONTROLLER ...]]
+"""
+
+import sys
+import time
+
+import wattloop
+from wattloop.inputs.build import build_site
+from wattloop.stressing.search import stress, subject_of
+from wattloop.stressing.workers import cores
+
+RUNS = 1000
+CONTROLLERS = ("self-consumption", "surplus", "day-ahead+surplus", "mpc")
+
+
+def main() -> None:
+    runs = int(sys.argv[1]) if sys.argv[1:] else RUNS
+    site = build_site(wattloop.load("demo"))
+    survived = True
+    for controller in sys.argv[2:] or CONTROLLERS:
+        began = time.perf_counter()
+        outcome = stress(subject_of(site, controller, None, 0), runs)
+        took_s = time.perf_counter() - began
+        print(
+            f"{controller}: {outcome.failed} of {outcome.runs:,} campaigns failed, "
+            f"in {took_s:.0f} s on {cores()} cores",
+            flush=True,
+        )
+        for finding in outcome.findings:
+            survived = False
+            faults = [strike.settings(site.timeline.step_s) for strike in finding.campaign]
+            print(f"  seed {finding.seed}: {finding.breach.message} {faults}", flush=True)
+    if not survived:
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,207 @@
+import contextlib
+import json
+import resource
+import signal
+import socket
+import threading
+import time
+
+import pandas as pd
+import pytest
+
+import wattloop
+from configs.errors import InputError
+from protocols.mqtt.session import Session
+from protocols.mqtt.settings import MqttSettings
+from tests.processes import (
+    WATTLOOP,
+    cli,
+    cli_json,
+    free_port,
+    mosquitto,
+    plant,
+    started,
+    summary_of,
+    wait_until,
+)
+from tests.sites import ROOT, hourly, scenario, scenario_file
+from wattloop.recording.recorder import Recorder, Source
+from wattloop.recording.topic_map import Reading, load_topic_map
+from wattloop.running.bench import BenchOptions
+
+HOME = {
+    "load": {"demand_kw": hourly(1.1, 1.2, 3.3, 3.4)},
+    "pv": {"available_kw": hourly(3.1, 3.2, 0, 0)},
+    "battery": {"capacity_kwh": 10, "initial_soc": 0.1, "wear_cost_per_kwh": 0.01},
+    "grid": {"import_price": 0.3},
+}
+TOPICS = ROOT / "tests" / "samples" / "topic-map-1.yaml"
+
+
+@contextlib.contextmanager
+def recorder(path, out, *wire, **options):
+    command = [*WATTLOOP, "record", path, *wire, "--out", out, "--no-report", "--json"]
+    with started(*command, **options) as process:
+        assert "listening" in process.stdout.readline(), process.stderr.read()
+        yield process
+
+
+def lines_in(file):
+    return len(file.read_bytes().splitlines()) - 1 if file.exists() else 0
+
+
+def events_in(folder):
+    return list(map(json.loads, (folder / "events.jsonl").read_text().splitlines()))
+
+
+def states_of(site):
+    """What a lockstep plant shows while its battery is told -1, -2, 3 and 1 kW."""
+    states = []
+
+    def control(state):
+        states.append(state)
+        return {"battery.setpoint_kw": [-1, -2, 3, 1, 0, 0][state.step % 6]}
+
+    return wattloop.run(site, control), states
+
+
+def recorded(site, states, out):
+    source = Source((state for state in states), "mqtt", may_be_live=False)
+    return Recorder(site, source, BenchOptions(out)).record(lambda: None, pytest.fail)
+
+
+def test_a_lockstep_run_heard_over_mqtt_replays_to_its_digest(tmp_path):
+    day = ["--set", "duration=1d"]
+    with (
+        plant("demo", *day, "--mqtt", "embedded") as (site, at),
+        recorder("demo", tmp_path / "day", *day, "--mqtt", at["mqtt"]) as recording,
+    ):
+        cli_json("ems", "demo", *day, "--mqtt", at["mqtt"])
+        truth, heard = summary_of(site), summary_of(recording)
+    assert (heard["digest"], heard["kpi"]) == (truth["digest"], truth["kpi"])
+    assert heard["recording"]["metered"]["import_kwh"] == pytest.approx(truth["kpi"]["import_kwh"])
+    for controller in (None, "day-ahead+surplus"):
+        assert wattloop.replay(tmp_path / "day", controller).digest == truth["digest"]
+
+
+def test_a_run_polled_over_modbus_replays_to_its_kpis(tmp_path):
+    from protocols.modbus.client import modbus_link
+
+    path, out = scenario_file(tmp_path, HOME), tmp_path / "day"
+    with (
+        plant(path, "--modbus", "127.0.0.1:0") as (site, at),
+        recorder(path, out, "--modbus", at["modbus"]) as recording,
+    ):
+        with modbus_link(wattloop.load(path), at["modbus"]) as link:
+            for step, kw in enumerate([-1, -2, 3, 1]):
+                link.exchange(step, {"battery.setpoint_kw": kw})
+                wait_until(lambda step=step: lines_in(out / "steps.csv") > step, "the step")
+        truth, heard = summary_of(site), summary_of(recording)
+    assert wattloop.replay(out).kpi == heard["kpi"] == truth["kpi"]
+
+
+def test_polling_a_plant_in_real_time_only_ever_reads(tmp_path):
+    path, functions = scenario_file(tmp_path, HOME, duration="400d"), set()
+
+    def relay(server, port):
+        with server.accept()[0] as client, socket.create_connection(("127.0.0.1", port)) as site:
+            while request := client.recv(999):
+                functions.add(request[7])
+                site.sendall(request)
+                client.sendall(site.recv(999))
+
+    with (
+        plant(path, "--modbus", "127.0.0.1:0", "--speed", 18000) as (_, at),
+        socket.create_server(("127.0.0.1", 0)) as tap,
+    ):
+        port = int(at["modbus"].split(":")[1])
+        threading.Thread(target=relay, args=(tap, port), daemon=True).start()
+        wire = ["--modbus", f"127.0.0.1:{tap.getsockname()[1]}", "--duration", "3h"]
+        heard = cli_json("record", path, *wire, "--out", tmp_path / "day")
+    assert heard["steps"] == 3 and (tmp_path / "day" / "report.html").exists()
+    assert functions == {3, 17}  # read holding registers, report server id
+    assert wattloop.replay(tmp_path / "day").passed
+
+
+def test_a_site_that_differs_from_its_scenario_is_recorded_as_it_is(tmp_path):
+    truth, states = states_of(scenario(HOME, duration="6h"))
+    guess = HOME | {"load": {"demand_kw": 0}, "pv": {"available_kw": 0}}
+    recorded(scenario(guess), states[1:], tmp_path)  # it joins late
+    steps = wattloop.replay(tmp_path).steps
+    pd.testing.assert_frame_equal(steps.iloc[:, :7], truth.steps.iloc[1:5, :7], atol=1e-6)
+
+
+def test_a_gap_is_marked_and_bridged_by_the_last_values(tmp_path):
+    _, states = states_of(scenario(HOME, duration="6h"))
+    guess = scenario(HOME | {"load": {"demand_kw": 0}}, duration="6h")
+    run = recorded(guess, [*states[:2], *states[4:]], tmp_path)
+    assert run.summary["recording"]["gap_steps"] == 2
+    assert [(e["kind"], e["step"]) for e in events_in(tmp_path)] == [("gap", 2), ("resumed", 4)]
+    assert list(run.steps["load.power_kw"]) == pytest.approx([1.1, 1.2, 1.2, 1.2, 3.4])
+    assert list(pd.read_csv(tmp_path / "seen.csv")["load.power_kw"].isna()) == [0, 0, 1, 1, 0]
+    wattloop.replay(tmp_path, "idle", update=True)
+    assert lines_in(tmp_path / "seen.csv") == 5 and events_in(tmp_path)
+
+
+def test_a_full_disk_loses_nothing_that_was_written(tmp_path):
+    path, out = scenario_file(tmp_path, HOME, duration="400d"), tmp_path / "day"
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    with plant(path, "--modbus", "127.0.0.1:0", "--speed", 180_000) as (_, at):
+        done = cli("record", path, "--modbus", at["modbus"], "--out", out, preexec_fn=small_disk)
+    assert done.returncode == 2 and "File too large" in done.stderr
+    result = wattloop.replay(out)
+    assert result.passed and result.summary["steps"] > 10
+
+
+def test_devices_own_topics_are_recorded_through_a_broker_restart_and_a_kill(tmp_path):
+    path, out, port = scenario_file(tmp_path, HOME, step="1s"), tmp_path / "day", free_port()
+    readings = {"meter": b'{"power": {"total": 500}}', "solar": b"2000", "battery/power": b"-1500"}
+
+    def publish_until(url, condition):
+        with contextlib.closing(Session(MqttSettings(url), ["#"])) as devices:
+
+            def published():
+                for topic, payload in (readings | {"battery/soc": b"40"}).items():
+                    devices.publish(f"home/{topic}", payload)
+                while message := devices.receive(0.05):
+                    assert message.topic.startswith("home/")  # the recorder says nothing
+                return condition()
+
+            wait_until(published, "the recording")
+
+    with contextlib.ExitStack() as stack:
+        with mosquitto(tmp_path, port) as url:
+            recording = stack.enter_context(recorder(path, out, "--mqtt", url, "--topics", TOPICS))
+            publish_until(url, lambda: lines_in(out / "steps.csv") >= 1)
+        wait_until(lambda: "gap" in [event["kind"] for event in events_in(out)], "the gap")
+        with mosquitto(tmp_path, port) as url:
+            publish_until(url, lambda: "resumed" in [event["kind"] for event in events_in(out)])
+            recording.send_signal(signal.SIGKILL)
+            recording.wait()
+    result = wattloop.replay(out)
+    assert result.passed and result.summary["replay"]["same_digest"]
+    first = result.steps.iloc[0]
+    assert abs(first.name.timestamp() - time.time()) < 600
+    points = ["load.power_kw", "pv.power_kw", "battery.power_kw", "battery.soc", "grid.power_kw"]
+    assert list(first[points]) == pytest.approx([4, 2, 1.5, 0.4, 0.5])
+    assert first["grid.import_price"] == 0.3  # from the scenario
+
+
+@pytest.mark.parametrize("payload", [b"unavailable", b"{}", b'{"a": [null]}', b'{"a": [1e99]}'])
+def test_a_payload_without_a_number_is_a_missing_reading(payload):
+    assert pd.isna(Reading(topic="t", key="a.0").value_in(payload))
+
+
+def test_a_wrong_point_in_a_map_of_topics_is_refused_with_its_line(tmp_path):
+    (tmp_path / "map.yaml").write_text("points:\n  grid.power: home/meter\n")
+    with pytest.raises(InputError, match=r"map.yaml:2: .*Did you mean grid.power_kw"):
+        load_topic_map(tmp_path / "map.yaml", scenario(HOME))
+
+
+def test_a_site_that_cannot_be_reached_leaves_no_folder(tmp_path):
+    path, out = scenario_file(tmp_path, HOME), tmp_path / "day"
+    done = cli("record", path, "--modbus", f"127.0.0.1:{free_port()}", "--out", out)
+    assert done.returncode == 3 and not out.exists()

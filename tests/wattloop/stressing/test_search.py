@@ -1,0 +1,145 @@
+import json
+import sys
+
+import psutil
+import pytest
+
+import wattloop
+from configs.errors import PeerError
+from configs.faults import KINDS
+from tests.processes import cli
+from tests.sites import ROOT, scenario
+from wattloop.inputs.build import build_site
+from wattloop.running.runner import Exec
+from wattloop.stressing.campaign import Arsenal, Strike
+from wattloop.stressing.search import stress, subject_of
+from wattloop.stressing.workers import judge_all
+
+EXAMPLES = ROOT / "examples" / "buggy_controllers"
+SHOP = EXAMPLES / "shop.yaml"
+
+
+def stressed(controller, folder, runs=18):
+    done = cli("stress", SHOP, "--controller", controller, "--runs", runs, "--json", cwd=folder)
+    summary = json.loads(done.stdout)
+    assert (done.returncode, done.stderr) == (bool(summary["failures"]), "")
+    return summary
+
+
+def subject(tmp_path, body, site=None, timeout_s=60):
+    (tmp_path / "mine.py").write_text(f"import os\ndef control(state):\n    {body}\n")
+    site = build_site(site or wattloop.load(SHOP))
+    return subject_of(site, str(tmp_path / "mine.py"), None, timeout_s)
+
+
+def broken(subject, *campaigns):
+    verdicts = judge_all(subject, campaigns, 2)
+    return [[breach.invariant for breach in verdict] for verdict in verdicts]
+
+
+@pytest.mark.parametrize(
+    ("controller", "invariant", "aims"),
+    [
+        ("trusting.py", "expect", [("stuck", "grid.power_kw")]),
+        ("oscillating.py", "oscillation", []),
+    ],
+)
+def test_a_planted_bug_is_shrunk_to_a_scenario_that_fails(tmp_path, controller, invariant, aims):
+    found = stressed(EXAMPLES / controller, tmp_path, runs=8)["failures"][0]
+    assert found["broken"] == invariant
+    assert [(fault["kind"], fault["target"]) for fault in found["faults"]] == aims
+    written = tmp_path / found["scenario"]
+    assert not wattloop.run(written, via="inprocess").passed
+    assert wattloop.run(written, str(EXAMPLES / "careful.py"), via="inprocess").passed
+
+
+def test_a_crash_is_shrunk_to_one_step_also_in_a_file_called_ems(tmp_path):
+    (tmp_path / "ems.py").write_bytes((EXAMPLES / "crashing.py").read_bytes())
+    found = stressed("ems.py:control", tmp_path, runs=5)["failures"][0]
+    [fault] = found["faults"]
+    assert found["broken"] == "crash" and "ems.py:5" in found["message"]
+    assert (fault["target"], fault["duration"]) == ("load.power_kw", "15min")
+    with pytest.raises(PeerError, match="NaN"):
+        wattloop.run(tmp_path / found["scenario"], via="inprocess")
+
+
+def test_a_sound_controller_raises_no_alarm_and_leaves_no_folder(tmp_path):
+    summary = stressed(EXAMPLES / "careful.py", tmp_path, runs=36)
+    assert (summary["runs"], summary["failures"]) == (36, [])
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("controller", "runs"), [("self-consumption", 18), ("surplus", 18), ("day-ahead+surplus", 2)]
+)
+def test_our_own_controllers_survive_campaigns_on_demo(controller, runs):
+    outcome = stress(subject_of(build_site(wattloop.load("demo")), controller, None, 0), runs)
+    assert (outcome.runs, outcome.findings) == (runs, [])
+
+
+def test_the_findings_follow_from_the_seed_whatever_the_number_of_cores():
+    crashing = subject_of(build_site(wattloop.load(SHOP)), str(EXAMPLES / "crashing.py"), None, 0)
+    outcome = stress(crashing, 2, seed=3, jobs=1)
+    assert outcome.findings and outcome == stress(crashing, 2, seed=3, jobs=3)
+
+
+def test_a_short_series_of_seeds_draws_every_kind_within_the_run():
+    site = build_site(wattloop.load(SHOP))
+    strikes = [strike for seed in range(18) for strike in Arsenal(site).draw(seed)]
+    assert {strike.kind for strike in strikes} == set(KINDS)
+    assert all(0 <= strike.first < strike.first + strike.steps <= 96 for strike in strikes)
+
+
+def test_a_hang_ends_its_own_worker_and_no_more(tmp_path):
+    body = "while state['battery.soc'] != state['battery.soc']: pass"
+    before = set(psutil.Process().children())
+    hanging = subject(tmp_path, body, timeout_s=2)
+    [hang], sound = judge_all(hanging, [(Strike("dropout", None, 5, 1),), ()], 2)
+    assert (hang.invariant, hang.step, sound) == ("hang", 5, [])
+    assert set(psutil.Process().children()) == before
+
+
+@pytest.mark.parametrize(
+    ("body", "invariant"),
+    [("os._exit(0)", "crash"), ("return {'battery.setpoint_kw': 11}", "refused")],
+)
+def test_a_dying_process_and_a_refused_command_are_found(tmp_path, body, invariant):
+    assert broken(subject(tmp_path, body), ()) == [[invariant]]
+
+
+def test_a_command_is_stressed_over_a_wire():
+    site = build_site(wattloop.load(SHOP))
+    ems = f"{sys.executable} -P -m wattloop ems {SHOP} --modbus $WATTLOOP_MODBUS --controller "
+    crashing = subject_of(site, Exec(ems + str(EXAMPLES / "crashing.py")), "modbus", 60)
+    assert broken(crashing, (), (Strike("dropout", "load", 5, 1),)) == [[], ["crash"]]
+
+
+def test_unserved_load_counts_only_if_the_controller_could_have_served_it(tmp_path):
+    resting = subject(tmp_path, "return {'battery.setpoint_kw': 0}")
+    no_grid, no_battery = Strike("outage", "grid", 8, 20), Strike("outage", "battery", 8, 20)
+    too_brief_to_answer = Strike("outage", "grid", 8, 2)
+    verdicts = broken(resting, (no_grid,), (no_grid, no_battery), (too_brief_to_answer,))
+    assert verdicts == [["unserved"], [], []]
+
+
+def test_discomfort_counts_only_if_the_controller_could_have_avoided_it(tmp_path):
+    heating = {"cop": 3, "desired_c": 21, "min_c": 19, "max_c": 23}
+    zone = {"rated_kw": 3, "heating": heating, "heat_loss_kw_per_k": 0.2}
+    devices = {"weather": {"temperature_c": 0}, "hvac": zone | {"heat_capacity_kwh_per_k": 2}}
+    site = scenario(devices | {"grid": {}}, duration="1d")
+    trusting = subject(
+        tmp_path, "return {'hvac.mode': int(state['hvac.temperature_c'] < 25)}", site
+    )
+    misled, broken_unit = Strike("stuck", "hvac", 2, 9, 30), Strike("outage", "hvac", 2, 9)
+    assert broken(trusting, (), (misled,), (broken_unit,)) == [[], ["discomfort"], []]
+
+
+def test_to_follow_a_demand_that_swings_is_no_oscillation(tmp_path):
+    devices = {"load": {"demand_kw": {"daily": [1, 4] * 12}}, "battery": {"capacity_kwh": 10}}
+    site = scenario(devices | {"grid": {}}, duration="1d")
+    body = "return {'battery.setpoint_kw': state['load.power_kw']}"
+    assert (
+        wattloop.run(site, lambda s: {"battery.setpoint_kw": s["load.power_kw"]}).kpi["swings"]
+        == 22
+    )
+    assert broken(subject(tmp_path, body, site), ()) == [[]]
