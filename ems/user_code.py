@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from configs.errors import InputError, PeerError, suggest
 from ems.setup import Controller, Strategy
@@ -38,13 +38,13 @@ def load(part: str) -> Controller:
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))  # no stale or stray .pyc
         found = getattr(module, name, None)
-        controller: Controller | None = found() if inspect.isclass(found) else found
+        controller: Any = found() if inspect.isclass(found) else found
     except (Exception, SystemExit) as error:
         raise InputError(f"{path} could not be loaded: {describe(error)}") from error
     if not callable(controller):
         names = [key for key, value in vars(module).items() if callable(value)]
         raise InputError(f"{path} has no function {name}. {suggest(name, names)}")
-    return controller
+    return cast(Controller, controller)
 
 
 def guarded(controller: Controller, label: str) -> Strategy:

@@ -65,7 +65,10 @@ class Point:
                 return nan
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise Refused(f"{self.name} must be a number or null, not {value!r:.40}.")
-            value = float(value) if abs(value) < _FLOAT32_MAX or value != value else inf
+            try:
+                value = float(value)
+            except OverflowError:
+                value = inf
         if value != value:
             return nan
         if -_FLOAT32_MAX < value < _FLOAT32_MAX:

@@ -144,7 +144,7 @@ def build(setup: Setup) -> Strategy:
         rule.observe(surplus_kw, state[outdoor], state[sun])
         signals = {"surplus_kw": surplus_kw, "mean_kw": rule.surplus.mean, "deviation": rule.signal}
         setup.publish("surplus", signals)
-        setpoints = {}
+        setpoints: dict[str, float] = {}
         for zone, doubt in zip(zones, doubts, strict=True):
             free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
             mode, setpoint_c = (nan, nan) if doubt(state) else rule.thermostat(zone, free_c)

@@ -61,7 +61,7 @@ class Run:
             assert self.folder is not None
             table = pd.read_csv(self.folder / "steps.csv", index_col=0)
         else:
-            table = pd.DataFrame(np.concatenate(self._blocks), columns=self._columns, copy=False)
+            table = pd.DataFrame(np.concatenate(self._blocks), columns=[*self._columns], copy=False)
         timeline = self._site.timeline
         step = pd.Timedelta(seconds=timeline.step_s)
         table.index = pd.date_range(timeline.time(0), periods=len(table), freq=step, name="time")
