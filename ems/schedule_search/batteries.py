@@ -49,6 +49,11 @@ class Bank:
         self.lowest_kw = between(over_kwh / self._gain_h[period], -spec.charge_kw, 0.0)
         usable_kwh = kwh - spec.min_soc * spec.capacity_kwh
         self.highest_kw = between(usable_kwh / self._loss_h[period], 0.0, spec.discharge_kw)
+        self.free_kw = self.highest_kw  # the most that leaves its final charge within reach
+        if self._needed_kwh[period] > 0.0:
+            free_kwh = kwh - self._needed_kwh[period]
+            free_kw = np.minimum(free_kwh / self._loss_h[period], free_kwh / self._gain_h[period])
+            self.free_kw = between(free_kw, self.lowest_kw, self.highest_kw)
 
     def propose(self, period: int, lack_kw: Floats) -> Floats:
         """Its power by its genes. `lack_kw` is the demand that is still open."""
@@ -59,13 +64,9 @@ class Bank:
         lowest_kw = self.lowest_kw if self._settings.charge_from_grid else absorbing_kw
         highest_kw = self.highest_kw if self._settings.export_from_battery else covering_kw
         lower, middle, upper = self._climbs[:, period]
-        kw: Floats = lowest_kw + lower * (absorbing_kw - lowest_kw)
+        kw = lowest_kw + lower * (absorbing_kw - lowest_kw)
         kw += middle * (covering_kw - absorbing_kw) + upper * (highest_kw - covering_kw)
-        if self._needed_kwh[period] > 0.0:
-            free_kwh = self._kwh - self._needed_kwh[period]
-            free_kw = np.minimum(free_kwh / self._loss_h[period], free_kwh / self._gain_h[period])
-            kw = np.maximum(np.minimum(kw, free_kw), lowest_kw)
-        return kw
+        return np.maximum(np.minimum(kw, self.free_kw), lowest_kw)
 
     def advance(self, period: int, kw: Floats) -> None:
         self.kw[period] = kw

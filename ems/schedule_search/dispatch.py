@@ -94,7 +94,8 @@ class Dispatch:
         for period, open_kw in enumerate(lack_kw):
             for bank in banks:
                 bank.begin(period)
-            self._run_sets(period, open_kw, sets, banks)
+            if sets:
+                self._run_sets(period, open_kw, sets, banks)
             self._run_banks(period, open_kw, banks)
         return self._settle(lack_kw, sets, banks)
 
@@ -107,15 +108,15 @@ class Dispatch:
 
     def _run_sets(self, period: int, lack_kw: Floats, sets: list[Set], banks: list[Bank]) -> None:
         """Take their power off `lack_kw`: as their genes say, unless the bus cannot bear that."""
+        room_kw = self._meter.export_kw - sum(bank.lowest_kw for bank in banks)
         for genset in sets:
-            lack_kw -= genset.propose(period, lack_kw)
-        if sets and self._meter.import_kw < inf:
-            most_kw = self._meter.import_kw + sum(bank.highest_kw for bank in banks)
+            lack_kw -= genset.propose(period, lack_kw, room_kw)
+        if self._meter.import_kw < inf:
+            most_kw = self._meter.import_kw + sum(bank.free_kw for bank in banks)
             for genset in sets:
                 lack_kw -= genset.shift(period, np.maximum(lack_kw - most_kw, 0.0))
-        if sets and self._meter.export_kw < inf:
-            least_kw = sum(bank.lowest_kw for bank in banks) - self._meter.export_kw
-            least_kw -= self._renewable_kw[period]
+        if self._meter.export_kw < inf:
+            least_kw = -room_kw - self._renewable_kw[period]
             for genset in sets:
                 lack_kw -= genset.shift(period, np.minimum(lack_kw - least_kw, 0.0))
         for genset in sets:

@@ -24,15 +24,15 @@ class Set:
         self._problem, self._spec = problem, spec
         self._least_kw = max(spec.least_kw, IDLING * spec.rated_kw)
         self._wanted = genes > OFF
-        self._climbs = climbs((genes - OFF) / (1 - OFF), ramps=2)
+        self._climbs = climbs((genes - OFF) / (1 - OFF), ramps=3)
         self._last_kw = np.full(genes.shape[1], problem.start[f"{name}.power_kw"])
         self._switched_h = np.full(genes.shape[1], -problem.start[f"{name}.switched_h"])
         if (held_kw := problem.claimed.get(f"{name}.setpoint_kw")) is not None:
             self._wanted[:] = held_kw >= self._least_kw
         self._held_kw = held_kw
 
-    def propose(self, period: int, lack_kw: Floats) -> Floats:
-        """Its power by its genes. `lack_kw` is the demand that is still open."""
+    def propose(self, period: int, lack_kw: Floats, room_kw: Floats | float) -> Floats:
+        """Its power by its genes, given the demand still open and the room for more than that."""
         spec, least_kw, last_kw = self._spec, self._least_kw, self._last_kw
         hours = self._problem.periods.hours[period]
         down_kw = (spec.ramp_down_kw_per_h or inf) * hours
@@ -45,8 +45,10 @@ class Set:
             runs |= (last_kw > 0.0) & (since_s < spec.min_run)
             self._most_kw *= (last_kw > 0.0) | (since_s >= spec.min_rest)
         following_kw = between(lack_kw, least_kw, spec.rated_kw)
-        lower, upper = self._climbs[:, period]
-        kw = least_kw + lower * (following_kw - least_kw) + upper * (spec.rated_kw - following_kw)
+        filling_kw = between(lack_kw + room_kw, least_kw, spec.rated_kw)
+        lower, middle, upper = self._climbs[:, period]
+        kw: Floats = least_kw + lower * (following_kw - least_kw)
+        kw += middle * (filling_kw - following_kw) + upper * (spec.rated_kw - filling_kw)
         if self._held_kw is not None:
             kw[:] = self._held_kw
         self.kw[period] = kw = runs * between(kw, self._floor_kw, self._most_kw)

@@ -3,27 +3,35 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ems.search.field import Field, fittest
+from ems.search.field import POPULATION, Field, fittest
 from ems.search.problem import Floats
 
-MOST_WEEDS = 32
-FEWEST_SEEDS, MOST_SEEDS = 2, 8
+FEWEST_SEEDS, MOST_SEEDS = 1, 5
 FIRST_SPREAD, LAST_SPREAD = 0.3, 0.001  # the standard deviation of a seed's flight
-MODULATION = 3
-MOVED = 3  # of a seed's variables, on average: a step in dozens at once hardly ever improves
+MODULATION = 2
+HOP_CHANCES = (1.0, 0.6, 0.6)  # a flight is made of one to three hops
+HOP_WIDTH = 2.5  # how many neighbouring variables one hop moves, on average
 
 
 def search(field: Field) -> None:
-    rng = field.rng
-    weeds, costs = fittest(*field.scatter(), MOST_WEEDS)
+    weeds, costs = field.scatter()
     while field.progress < 1:
         # Equation 24.
         spread = (1 - field.progress) ** MODULATION * (FIRST_SPREAD - LAST_SPREAD) + LAST_SPREAD
         seeds = weeds.repeat(seed_counts(costs), axis=0)
-        draws = rng.random(seeds.shape)
-        moved = (draws * field.dimensions < MOVED) | (draws == draws.min(axis=1, keepdims=True))
-        seeds, seed_costs = field.evaluate(seeds + moved * rng.normal(0, spread, seeds.shape))
-        weeds, costs = fittest(np.vstack([seeds, weeds]), np.r_[seed_costs, costs], MOST_WEEDS)
+        seeds, seed_costs = field.evaluate(seeds + spread * _flights(field.rng, *seeds.shape))
+        weeds, costs = fittest(np.vstack([seeds, weeds]), np.r_[seed_costs, costs], POPULATION)
+
+
+def _flights(rng: np.random.Generator, count: int, dimensions: int) -> Floats:
+    """Normal steps in a few variables. The source steps in all, which stalls if they are many."""
+    flights, variables = np.zeros((count, dimensions)), np.arange(dimensions)
+    for chance in HOP_CHANCES:
+        first = rng.integers(dimensions, size=(count, 1))
+        end = first + rng.geometric(1 / HOP_WIDTH, (count, 1))
+        hops = rng.normal(size=(count, 1)) * (rng.random((count, 1)) < chance)
+        flights += hops * ((first <= variables) & (variables < end))
+    return flights
 
 
 def seed_counts(costs: Floats) -> NDArray[np.int64]:

@@ -122,13 +122,16 @@ def _plain(value: Any) -> Any:
 
 
 def _setting(settings: Any, key: str) -> Any:
-    for part in key.split("."):
+    """The value at a dotted key. A name in it may hold dots, as in `sizing.vary`."""
+    rest = f"{key}."
+    while rest:
         if isinstance(settings, list):
             settings = {str(index): item for index, item in enumerate(settings)}
         known = settings if isinstance(settings, dict) else {}
-        if part not in known:
-            raise InputError(f"{key} is not in the scenario. {suggest(part, known)}")
-        settings = known[part]
+        name = max((name for name in known if rest.startswith(f"{name}.")), key=len, default=None)
+        if name is None:
+            raise InputError(f"{key} is not in the scenario. {suggest(rest.split('.')[0], known)}")
+        settings, rest = known[name], rest[len(name) + 1 :]
     return settings
 
 

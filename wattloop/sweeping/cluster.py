@@ -41,9 +41,9 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError("--scheduler needs Dask: pip install 'wattloop[cluster]'.") from None
     dask: Any = distributed  # its client has no types
     with contextlib.ExitStack() as stack:
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL + 1)  # it logs tracebacks for what we report plainly
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL + 1)  # they print tracebacks for what we report plainly
         try:
             client = dask.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (ValueError, TypeError) as error:

@@ -62,6 +62,10 @@ def check_job(job: str, scenario: Scenario) -> None:
         from ems.optimizer import check_solver
 
         check_solver(scenario.ems.solver)
+    elif job == "size" and scenario.sizing and scenario.sizing.method:
+        from ems.search import check_method
+
+        check_method(scenario.sizing.method)
 
 
 def read_site(job: str, scenario: Scenario) -> Site:

@@ -24,8 +24,9 @@ class Journal:
         self._read()
         if others := len(self.outcomes.keys() - keys):
             raise InputError(
-                f"{folder} holds {others:,} cases of another sweep, or of this one before its "
-                "scenario, files or controller changed. Name another folder, or pass --overwrite."
+                f"{folder} holds {others:,} case{'s' * (others > 1)} of another sweep, or of this "
+                "one before its scenario, files or controller changed. Name another folder, or "
+                "pass --overwrite."
             )
         (folder / REPORT).unlink(missing_ok=True)
 

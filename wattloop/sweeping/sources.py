@@ -1,7 +1,6 @@
 """The user's controller as text, so that it can run where their files are not."""
 
 import contextlib
-import importlib
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 from configs.errors import InputError
 from ems import user_code
 from ems.cycle import check_chain
+from wattloop.clashes import PACKAGES
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def read_chain(controller: str) -> Chain:
 
 def _read(path: Path, name: str) -> Source:
     path = path.absolute()
-    finder = ModuleFinder(path=[str(path.parent)])
+    finder = ModuleFinder(path=[str(path.parent)], excludes=["wattloop", *PACKAGES])
     try:
         finder.run_script(str(path))
     except (SyntaxError, ValueError) as error:
@@ -55,7 +55,8 @@ def installed(chain: Chain, elsewhere: bool) -> Iterator[str]:
         for part in chain:
             if isinstance(part, Source):
                 folder = stack.enter_context(_copy(part)) if elsewhere else part.path.parent
-                stack.callback(_forget, folder, {str(folder / file) for file in part.files})
+                files = {str(folder / file) for file in part.files}
+                stack.callback(_forget, files, list(sys.path))
                 part = f"{folder / part.path.name}:{part.name}"
             parts.append(part)
         yield "+".join(parts)
@@ -70,10 +71,8 @@ def _copy(source: Source) -> Iterator[Path]:
         yield Path(folder)
 
 
-def _forget(folder: Path, files: set[str]) -> None:
+def _forget(files: set[str], search_path: list[str]) -> None:
     for name, module in list(sys.modules.items()):
         if getattr(module, "__dict__", {}).get("__file__") in files:
             del sys.modules[name]
-    with contextlib.suppress(ValueError):
-        sys.path.remove(str(folder))
-    importlib.invalidate_caches()
+    sys.path[:] = search_path
