@@ -86,7 +86,8 @@ class Edge:
         try:
             checked = self._check(setpoints, step)
         except Refused as refusal:
-            self.refuse(str(refusal), client)
+            if self.lockstep or not simulation.finished:  # a last write may race the clock
+                self.refuse(str(refusal), client)
             raise
         for listener in self.on_command:
             listener(client, checked)
