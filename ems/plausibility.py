@@ -7,7 +7,7 @@ from operator import itemgetter, le
 import numpy as np
 
 from configs.site import Site
-from protocols.catalogue import Catalogue, Point
+from protocols.catalogue import Catalogue, Point, to_float32
 from protocols.state import State
 
 HOLD_S = 900.0  # the last good value stands in for this long, and for at least one step
@@ -42,7 +42,7 @@ class Screen:
     """It goes by simulated time alone, so a lockstep run is the same on every wire."""
 
     def __init__(self, site: Site, catalogue: Catalogue, note: Callable[[str, str], None]) -> None:
-        self._catalogue, self._note = catalogue, note
+        self._site, self._catalogue, self._note = site, catalogue, note
         self._points = [point for point in catalogue.device_points if _is_measured(point, site)]
         self._indices = [catalogue.index[point.name] for point in self._points]
         self._pick = itemgetter(*self._indices, 0, 0)  # always a tuple; `map` drops the extras
@@ -83,6 +83,9 @@ class Screen:
                 if point.kind == "counter":
                     self._lows[n] = value
                 continue
+            if point.unit == "/kWh":
+                row[index] = self._tariff(point, state.step)
+                continue
             self._good_at[n] = good_at
             row[index] = nan if expired else self._last[index]
             if expired:
@@ -96,6 +99,12 @@ class Screen:
         mended = _Gappy(self._catalogue, self._last)
         mended.gaps = gaps
         return mended
+
+    def _tariff(self, point: Point, step: int) -> float:
+        """The EMS knows its prices from its set-up, and real meters give none."""
+        site = self._site
+        prices = site.inputs[site.input_key(point.device, point.key)][site.timeline.run]
+        return to_float32(prices[step % len(prices)])
 
 
 def _few(items: list[str]) -> str:

@@ -118,11 +118,11 @@ class MqttLink:
 
     def write(self, setpoints: Setpoints) -> None:
         self._send(self._topics.command, self._command(setpoints, None))
-        self._session.fileno()  # raises if the broker has gone
 
     def publish(self, name: str, values: Mapping[str, float]) -> None:
         signals = {key: float(value) for key, value in values.items()}
-        self._send(self._topics.signals(name), orjson.dumps(signals))
+        step = None if self._state is None else self._state.step
+        self._send(self._topics.signals(name), orjson.dumps({"step": step, **signals}))
 
     def _command(self, setpoints: Setpoints, step: int | None) -> bytes:
         return orjson.dumps(
@@ -135,7 +135,7 @@ class MqttLink:
 
     def _hear(self, message: MQTTMessage) -> State | None:
         """The state, if the message is one of our run that is not from its past."""
-        topic, payload = message.topic, message.payload
+        topic, payload = message.topic, bytes(message.payload)
         if message.retain:
             return None
         if topic == self._topics.status:

@@ -9,7 +9,13 @@ from paho.mqtt.client import MQTTMessage
 
 from protocols.catalogue import Refused
 from protocols.mqtt.line import Line
-from protocols.mqtt.payloads import EMS_CLIENT, Command, decode_command, decode_value
+from protocols.mqtt.payloads import (
+    EMS_CLIENT,
+    MAX_VALUE_BYTES,
+    Command,
+    decode_command,
+    decode_value,
+)
 from protocols.mqtt.topics import Topics
 from protocols.port import Port
 
@@ -32,7 +38,7 @@ class Commands:
         self._flood_reported_at = -FLOOD_REPORT_S
 
     def receive(self, message: MQTTMessage) -> None:
-        topic, payload = message.topic, message.payload
+        topic, payload = message.topic, bytes(message.payload)
         if not payload:  # it clears a retained message
             return
         if message.retain:
@@ -74,8 +80,9 @@ class Commands:
 
     def _enqueue(self, topic: str, payload: bytes) -> None:
         """Only each topic's newest message waits, so the last word of a flood is never lost."""
-        names_a_setpoint = self._topics.point_set_by(topic) in self._port.catalogue.setpoints
-        key = topic if names_a_setpoint or topic == self._topics.command else ""
+        sets = self._topics.point_set_by(topic) in self._port.catalogue.setpoints
+        sound = topic == self._topics.command or (sets and len(payload) <= MAX_VALUE_BYTES)
+        key = topic if sound else ""  # all that will be refused shares one place
         dropped = self._queue.pop(key, None)
         self._queue[key] = topic, payload
         self._queued.set()
@@ -131,8 +138,13 @@ class Commands:
 
     def _report(self, topic: str, reason: str, client: str) -> None:
         port = self._port
-        error = {"run": port.run_id, "step": port.state.step, "topic": topic[:300]}
-        error |= {"client": client or None, "error": reason}  # type: ignore[dict-item]
+        error = {
+            "run": port.run_id,
+            "step": port.state.step,
+            "topic": topic[:300],
+            "client": client or None,
+            "error": reason,
+        }
         self._line.publish(self._topics.error, orjson.dumps(error))
 
 

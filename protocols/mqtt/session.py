@@ -44,6 +44,7 @@ class Session:
         self._topics = list(topics)
         self._answer: Sequence[ReasonCode] | None = None
         self._backlog_bytes = 0
+        self._keep_alive_at = 0.0
         self._poller = select.poll()
         client = Client(CallbackAPIVersion.VERSION2, f"wattloop{secrets.token_hex(6)}")
         self.client = client
@@ -129,12 +130,15 @@ class Session:
                 raise self.lost()
             if client.want_write():
                 client.loop_write()
-            left_s = max(0.0, deadline - time.monotonic())
+            if (now := time.monotonic()) > self._keep_alive_at:
+                self._keep_alive_at = now + 1.0
+                client.loop_misc()
+                continue
+            left_s = max(0.0, deadline - now)
             if self._poller.poll(1 if client.want_write() else min(left_s, 1.0) * 1000):
                 self.read()
             elif not left_s:
                 return False
-            client.loop_misc()
         return True
 
     def fileno(self) -> int:

@@ -74,6 +74,12 @@ def test_counter_that_dips_is_held_and_one_that_stays_down_has_been_reset(screen
     assert [each["grid.import_kwh"] for each in seen] == [9, 10, 10, 10, 10, 3, 4]
 
 
+def test_missing_price_comes_from_the_tariff_even_beyond_the_scenarios_end(screen):
+    assert screen(state(9999, {"grid.import_price": nan}))["grid.import_price"] == pytest.approx(
+        0.3
+    )
+
+
 def test_built_in_controller_withdraws_when_blind_and_then_resumes(notes):
     cycle = Cycle("self-consumption", Setup(SITE, note=lambda _, message: notes.append(message)))
     loads = [2.0, nan, nan, nan, nan, nan, 4.0]
@@ -84,7 +90,7 @@ def test_built_in_controller_withdraws_when_blind_and_then_resumes(notes):
 
 def test_readings_that_no_device_gives_blind_nobody_who_does_not_need_them(notes):
     cycle = Cycle("self-consumption", Setup(SITE, note=lambda _, message: notes.append(message)))
-    assert cycle(state(0, {"grid.import_price": nan}))[SETPOINT] == -3
+    assert cycle(state(0, {"load.unserved_kw": nan}))[SETPOINT] == -3
     assert notes == []
 
 

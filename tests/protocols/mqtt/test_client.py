@@ -132,7 +132,7 @@ def test_signals_and_commands_are_published_unless_the_link_is_passive(broker, p
     if passive:
         assert heard.keys() == {"end"}
     else:
-        assert json.loads(heard["signals/surplus"]) == {"surplus_kw": 1.5}
+        assert json.loads(heard["signals/surplus"]) == {"step": None, "surplus_kw": 1.5}
         assert json.loads(heard["command"])["setpoints"] == {SETPOINT: 1.0}
 
 

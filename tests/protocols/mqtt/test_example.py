@@ -28,3 +28,7 @@ def test_example_drives_a_day_to_the_same_result_as_its_rule_in_process(tmp_path
     summary = cli_json("run", day, *options, cwd=tmp_path)
     assert summary["steps"] == 96
     assert summary["digest"] == wattloop.run(day, rule).summary["digest"]
+
+
+def test_the_manual_shows_the_example_as_it_is():
+    assert EXAMPLE.read_text() in (ROOT / "docs" / "mqtt.md").read_text()
