@@ -23,8 +23,6 @@ def pv_per_kw(pv: Pv, weather: Mapping[str, Trace], place: tuple[float, float] |
     if np.diff(edges).max(initial=0) > LONGEST_S:
         hours = np.arange(np.ceil(edges[0] / LONGEST_S), edges[-1] / LONGEST_S) * LONGEST_S
         edges = np.union1d(edges, hours)
-    if len(edges) < 2:
-        return weather["irradiance_w_m2"]
     means = {key: trace.means(edges) for key, trace in weather.items()}
     plane_w_m2 = np.maximum(means["irradiance_w_m2"], 0.0)
     if pv.tilt_deg and place:

@@ -69,9 +69,12 @@ class Chooser:
 
     def _is_identifier(self, column: int) -> bool:
         name, sample = self._name(column), self.table.samples[column]
-        numbering = re.fullmatch(r"column 1|unnamed.*|index|#|row", plain(name))
+        numbering = re.fullmatch(r"column 1|unnamed.*|#|row", plain(name)) or (
+            not sample and name.startswith("column ")
+        )
         few = len(set(sample)) <= max(len(sample) / 2, 1)
-        named = few and has_word(name, _IDENTIFIERS) and not unit_in(name)
+        long = bool(sample) and len(sample[0]) > 9
+        named = few and (long or has_word(name, _IDENTIFIERS)) and not unit_in(name)
         return bool(named or numbering) and all(cell.isdigit() for cell in sample[:20])
 
     @cached_property
@@ -115,9 +118,9 @@ class Chooser:
                     at for at in self.values if any(test(term, a) for a in columns[at].aliases)
                 ]
                 if len(found) > 1:
-                    names = listed([*map(self._name, found)])
+                    fits = listed([*map(self._name, found)])
                     cure = request.cure("column", self._name(found[0]))
-                    raise Unreadable(f'"{term}" fits {names}. Name one: {cure}.')
+                    raise Unreadable(f'"{term}" fits {fits}. Name one: {cure}.')
                 if found:
                     return found
             for test in tests:

@@ -4,18 +4,19 @@ import numpy as np
 
 from configs.site import Floats
 from wattloop.reading.request import Request, Unreadable, counted
-from wattloop.reading.table import Mask, has_word
+from wattloop.reading.table import Mask, Rows, has_word
 
 COUNTER_WORDS = (
     r"counter|\w*cumul\w*|kumul\w*|\w*(?:zahler|zaehler|meter)stand|meter readings?|index|"
     r"lifetime|today|running|total increasing|[12]\.8\.\d"
 )
+LIKELY_WORDS = "state|total|sum|readings?"  # of a counter, but also of much else
 LOOK_AHEAD = 5_000  # readings within which a dip must recover
 BRIEF = 3  # readings
 
 
 def is_counter(values: Floats, name: str, stated_intervals: bool, request: Request) -> bool:
-    """A counter hardly ever falls, and then to near zero or only for a moment."""
+    """By its name and its course. Where the two leave a doubt, it asks."""
     if request.counter is not None:
         return request.counter
     readings = values[~np.isnan(values)]
@@ -24,23 +25,34 @@ def is_counter(values: Floats, name: str, stated_intervals: bool, request: Reque
     named = has_word(name, COUNTER_WORDS)
     if not len(rises):
         return named and len(readings) > 1 and not len(falls)
-    after = readings[np.minimum(falls + 2, len(readings) - 1)]
-    gentle = (readings[falls + 1] > readings[falls] / 2) & (after <= readings[falls])
-    moves = len(rises) + len(falls)
-    high = np.abs(readings[:BRIEF]).max() >= 50 * np.median(rises)
-    if gentle.sum() > max(0.05 * moves, named or (high and moves > 5)):
+    level = np.abs(readings[:BRIEF]).max() / np.median(rises)  # in usual rises
+    if not _climbs(readings, len(rises), falls, named, high=level >= 50):
         return False
-    if len(falls) > (0.4 if named else 0.34 if high and len(rises) > 3 else 0.15) * moves:
-        return False
-    if named or (not stated_intervals and (high or len(rises) >= 30 * max(len(falls), 1))):
+    if named or stated_intervals:
+        return named
+    likely = has_word(name, LIKELY_WORDS) and len(rises) >= 3
+    straight = np.ptp(rises) < 1e-9 and readings[0] != 0
+    if level >= 50 or likely or (len(rises) >= 30 and len(falls) < 2 and not straight):
         return True
-    resets = len(falls) > 1 and np.median(np.diff(falls)) >= 12  # as a day's yield has
-    if stated_intervals or len(rises) < 6 or (len(falls) > 1 and not resets):
+    sawtooth = len(falls) > 1 and np.median(np.diff(falls)) < 12  # too short to be a day's yield
+    if sawtooth or len(rises) < (3 if level >= 8 else 6):
         return False
     raise Unreadable(
         f"{name} keeps rising, from {readings[0]:g} to {readings.max():g} kWh, so it may be a "
         f"running counter or the energy of each interval: {request.cure('counter', True, False)}."
     )
+
+
+def _climbs(readings: Floats, rises: int, falls: Rows, named: bool, high: bool) -> bool:
+    """A counter hardly ever falls, and then to near zero or only for a moment."""
+    after = readings[np.minimum(falls + 2, len(readings) - 1)]
+    gentle = (readings[falls + 1] > readings[falls] / 2) & (after <= readings[falls])
+    moves = rises + len(falls)
+    if gentle.sum() > max(0.05 * moves, named or (high and moves > 5)):
+        return False
+    deep = (readings[falls + 1] < readings[falls] / 10).all()
+    share = 0.4 if named else 0.34 if high and (rises > 3 or deep) else 0.2 if deep else 0.15
+    return len(falls) <= share * moves
 
 
 def counted_energy(times: Floats, readings: Floats, request: Request) -> Floats:

@@ -48,7 +48,8 @@ def unfold_days(table: Table) -> Table:
     ]
     lines = None if table.lines is None else np.repeat(table.lines, count)
     kind = f"{table.kind}, one row for each day"
-    return replace(table, kind=kind, columns=columns, rows=len(every), lines=lines)
+    titles = [*table.titles, *(table.columns[at].name for at in others)]
+    return replace(table, kind=kind, titles=titles, columns=columns, rows=len(every), lines=lines)
 
 
 def _slots(table: Table) -> dict[int, str]:

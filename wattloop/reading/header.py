@@ -36,9 +36,10 @@ def find_body(rows: list[Row]) -> Body | None:
     filled = [(at, row) for at, row in enumerate(rows) if any(row)]
     numeric = {at: sum(map(is_number, row[:CELLS_TRIED])) for at, row in filled}
     dated = {at: _date_column(row) for at, row in filled}
-    columns = Counter(column for column in dated.values() if column is not None)
+    places = [(column, numeric[at]) for at, column in dated.items() if column is not None]
+    columns = Counter(column for column, numbers in places for _ in range(2 if numbers else 1))
     many = sum(count > 1 for count in numeric.values())
-    if columns and 4 * (most := columns.most_common(1)[0])[1] > many:
+    if columns and 2 * (most := columns.most_common(1)[0])[1] > many:
         fits = {at: column == most[0] for at, column in dated.items()}
         weight = (most[1], many)
     else:
@@ -95,7 +96,8 @@ def _is_unit(cell: str) -> bool:
 
 
 def _distinct_names(row: list[str]) -> int:
-    return len({cell for cell in row[1:] if cell and not _is_unit(cell)})
+    names = {cell for cell in row[1:] if cell and not _is_unit(cell)}
+    return sum(not (is_dated(name.encode()) or (len(row) < 9 and name.isdigit())) for name in names)
 
 
 def _told_apart(names: list[str], other_rows: list[list[str]]) -> list[str]:

@@ -25,7 +25,10 @@ def place_in_time(timing: Timing, values: Floats, ends: bool, request: Request) 
     times, zone = timing.wall - timing.offset, None
     if (naive := np.isnan(times)).any():
         rows = np.flatnonzero(naive)
-        if np.sign(np.diff(timing.wall[rows])).sum() < 0:
+        if (
+            2 * (np.diff(timing.wall[rows]) < 0).sum() > len(rows) - 1
+            and timing.wall[rows[0]] > timing.wall[rows[-1]]
+        ):
             rows = rows[::-1]  # newest first
         options = [
             (zone, local)

@@ -129,6 +129,9 @@ def _check_one_series(
                 f"holds several series under {name}: {listed(labels)}. Name one: "
                 f"{request.cure('column', more + labels[0])}."
             )
+        if not choice.labels and not instants.clash:
+            joined = listed(distinct(table, at, choice.rows))
+            request.notes.append(f"The rows of {joined} under {name} are read as one series.")
     if instants.clash:
         wall = timing.wall[instants.clash[0]]
         cure = ""

@@ -8,27 +8,23 @@ from typing import Literal
 import numpy as np
 
 from configs.site import Floats
+from wattloop.reading.clock_columns import (
+    END,
+    PARTS,
+    PERIOD,
+    START,
+    TIME,
+    calendar_columns,
+    is_named,
+    time_columns,
+)
 from wattloop.reading.numbers import read_numbers
 from wattloop.reading.request import Request, Unreadable, listed
-from wattloop.reading.spelling import is_clock, is_dated
+from wattloop.reading.spelling import is_dated
 from wattloop.reading.stamps import length_between, midnights, parse_stamps, read_stamps
 from wattloop.reading.table import Rows, Table, has_word, plain, text_of
-from wattloop.reading.units import unit_in
 from wattloop.reading.zones import DAY_S, zones_named
 
-START = r"start\w*|from|begin\w*|von|ab|van|debut|desde|inicio|inizio|fra|fran|od|alku"
-END = (
-    r"end|ends|ending|ended|end(?:time|date)|to|until|till?|bis|ende|tot|eind\w*|fin|hasta|fine|"
-    r"slut\w*|he|horodate|settlementdate"  # Enedis and AEMO stamp the end under these two names
-)
-TIME = r"\w*(?:time|date|zeit|datum|tijd|tid|stamp)\w*|ts|t|epoch|unix\w*|utc|fecha|heure|hora|tag"
-PERIOD = r"hours?|hr|he|hora|heure|ora|stunde|uur|time|period[eo]?|interval|slot|quarter|isp|ptu"
-PARTS = (
-    "year|yr|yyyy|jahr|jaar|annee|ano",
-    "month|mo|monat|maand|mois|mes",
-    "day|dy|tag|dag|jour|dia",
-    "minutes?|min|minuut|minuto",
-)
 EXCEL_DAY_0 = -25569  # 1899-12-30, in days from 1970
 
 
@@ -51,81 +47,34 @@ class Timing:
 
 
 def find_timing(table: Table, request: Request) -> Timing:
-    dated = [at for at in range(len(table.columns)) if _mostly(table, at, "dated")]
-    clocks = [at for at in range(len(table.columns)) if _mostly(table, at, "clock")]
-    # Eight digits may be a date or a meter's reading, so they count only if nothing else does.
-    dated = [
-        at for at in dated if not table.samples[at][0].isdigit() or _named(table, at, TIME)
-    ] or dated[:1]
-    counted = [at for at in range(len(table.columns)) if at not in dated and _is_count(table, at)]
-    if dated:  # then a large number is a meter's reading, unless it is plainly the time again
-        counted = [
-            at
-            for at in counted
-            if _named(table, at, TIME)
-            and re.fullmatch(rb"1(\d{3}){3,6}(\.0*)?", table.samples[at][0])
-        ]
+    dated, clocks, counted = time_columns(table)
     if moments := dated or counted:
         timing = _from_moments(table, moments, clocks, request, bool(dated))
-    elif all(parts := [_part(table, words) for words in PARTS[:3]]):
+    elif all(parts := [calendar_columns(table, words) for words in PARTS[:3]]):
         timing = _from_parts(table, [found[0] for found in parts], clocks, request)
     else:
         raise Unreadable(
             "has no column of dates, such as 2024-03-31 13:00 or 31.03.2024. Its columns are "
             f"{listed([column.name for column in table.columns])}."
         )
-    kinds = (*PARTS, PERIOD) if _part(table, PARTS[1]) else (PARTS[0], PARTS[3], PERIOD)
-    calendar = [at for words in kinds for at in _part(table, words)]
+    kinds = (*PARTS, PERIOD) if calendar_columns(table, PARTS[1]) else (PARTS[0], PARTS[3], PERIOD)
+    calendar = [at for words in kinds for at in calendar_columns(table, words)]
     columns = dict.fromkeys([*timing.columns, *dated, *clocks, *counted, *calendar])
     return _with_zone(table, replace(timing, columns=tuple(columns)))
-
-
-def _named(table: Table, column: int, words: str) -> bool:
-    return has_word(table.columns[column].name, words)
-
-
-def _part(table: Table, words: str) -> list[int]:
-    """The columns of whole numbers that are named just so."""
-    pattern = (
-        rf"(?:(?:settlement|delivery|trading) ?)?(?:{words})(?: ?(?:ending|beginning|of day))?"
-    )
-    return [
-        at
-        for at, column in enumerate(table.columns)
-        if re.fullmatch(pattern, re.sub(r" ?[(\[].*", "", plain(column.name)))
-        if sum(cell.isdigit() for cell in table.samples[at]) > len(table.samples[at]) / 2
-    ]
-
-
-def _mostly(table: Table, column: int, kind: Literal["dated", "clock"]) -> bool:
-    sample, named = table.samples[column], _named(table, column, f"{TIME}|{PERIOD}|klo")
-    named &= not unit_in(table.columns[column].name)
-    fits = sum(is_dated(cell) if kind == "dated" else is_clock(cell, named) for cell in sample)
-    return 2 * fits >= len(sample) > 0 and table.columns[column].role != "value"
-
-
-def _is_count(table: Table, column: int) -> bool:
-    """Whether a column holds Unix times, or Excel's days since 1900."""
-    sample, name = table.samples[column], table.columns[column].name
-    named = _named(table, column, f"{TIME}|{START}|{END}") and not unit_in(name)
-    pattern = rb"-?\d{9,19}([.,]\d*)?|\d[.,]\d+[eE]\+?(0?9|1\d)"
-    pattern += rb"|[2-6]\d{4}([.,]\d*)?" if named or name == "column 1" else b""
-    fits = sum(bool(re.fullmatch(pattern, cell)) for cell in sample)
-    return 2 * fits > len(sample) and (named or (column == 0 and len(set(sample)) > 1))
 
 
 def _from_moments(
     table: Table, moments: list[int], clocks: list[int], request: Request, dated: bool
 ) -> Timing:
     def is_end(at: int) -> bool:
-        return _named(table, at, END) and not _named(table, at, START)
+        return is_named(table, at, END) and not is_named(table, at, START)
 
     def rank(at: int) -> tuple[bool, ...]:
         sample = table.samples[at]
         varied = 2 * len(set(sample)) >= max(len(set(table.samples[m])) for m in moments)
-        zoned = _named(table, at, "utc|gmt") or bool(re.search(rb":.*[-+Z]", sample[0]))
-        stale = _named(table, at, "creat\\w*|publi\\w*|modified|issued?|exported")
-        return varied, not stale, not is_end(at), _named(table, at, START), zoned
+        zoned = is_named(table, at, "utc|gmt") or bool(re.search(rb":.*[-+Z]", sample[0]))
+        stale = is_named(table, at, "creat\\w*|publi\\w*|revis\\w*|modified|issued?|exported")
+        return not stale, varied, not is_end(at), is_named(table, at, START), zoned
 
     def read(at: int, clock: int | None) -> Timing:
         if not dated:
@@ -142,7 +91,7 @@ def _from_moments(
     clock = min(clocks, key=lambda at: (is_end(at), abs(at - first - 0.5)), default=None)
     timing = read(first, clock)
     end_clock = next((at for at in clocks if at != clock and is_end(at)), None)
-    last = next((at for at in moments if at != first and is_end(at) and rank(at)[0]), None)
+    last = next((at for at in moments if at != first and is_end(at) and rank(at)[1]), None)
     if timing.length is None and not is_end(first) and (last, end_clock) != (None, None):
         timing = replace(timing, length=_lengths(table, timing, last, end_clock, request))
     if timing.length is not None:
@@ -205,7 +154,7 @@ def _whole(table: Table, column: int) -> Floats:
 
 def _with_clock(table: Table, dates: Timing, clock: int | None, request: Request) -> Timing:
     """Add a column of times of day, or of numbered periods, to one of bare dates."""
-    periods = _part(table, PERIOD) or _part(table, f"{TIME}|{START}")
+    periods = calendar_columns(table, PERIOD) or calendar_columns(table, f"{TIME}|{START}")
     at = clock if clock is not None else next((p for p in periods if p not in dates.columns), None)
     if at is None or (dates.wall % DAY_S > 0).any():
         return dates
@@ -219,27 +168,36 @@ def _with_clock(table: Table, dates: Timing, clock: int | None, request: Request
         length = None if np.isnan(stamps.length).all() else stamps.length
         timing = replace(timing, wall=days + stamps.clock, offset=stamps.offset, length=length)
         return _noting_midnight(timing, stamps.clock)
-    number, minutes = _whole(table, at), _part(table, PARTS[3])
+    number, minutes = _whole(table, at), calendar_columns(table, PARTS[3])
     most = np.nanmax(number)
     if minutes or most > 300:
         hour, minute = (number, _whole(table, minutes[0])) if minutes else np.divmod(number, 100)
         seconds = np.where((hour < 25) & (minute <= 60), hour * 3600 + minute * 60, np.nan)
         return _noting_midnight(replace(timing, wall=days + seconds), seconds)
     step_s = next(s for s in (3600, 1800, 900, 600, 300) if most <= 25 * 3600 / s)
-    hourly = _named(table, at, "hours?|hr|he|hora|heure|ora|stunde|uur|time")
+    hourly = is_named(table, at, "hours?|hr|he|hora|heure|ora|stunde|uur|time")
     if most < 23 * 3600 / step_s - 1 and not (hourly and step_s == 3600):
         raise Unreadable(f"numbers its periods up to {most:.0f}, which does not say their length.")
-    if np.nanmin(number) > 0 and (most >= DAY_S / step_s or _named(table, at, f"{END}|period")):
+    if np.nanmin(number) > 0 and (most >= DAY_S / step_s or is_named(table, at, f"{END}|period")):
         wall = days + (number - 1) * step_s
         return replace(timing, wall=wall, midnight=days, length=np.full(table.rows, float(step_s)))
     return replace(timing, wall=days + number * step_s, midnight=days)
 
 
 def _noting_midnight(timing: Timing, clock: Floats) -> Timing:
-    """Days that run from after 00:00 to 24:00 have their stamps at the intervals' ends."""
-    if timing.length is not None or not (clock == DAY_S).any() or (clock == 0).any():
+    """Days that run from after 00:00 to 24:00 have their stamps at the intervals' ends.
+
+    Some write that 24:00 as 00:00, under the date of the day that it ends.
+    """
+    if timing.length is not None:
         return timing
-    return replace(timing, stamp="end") if np.nanmin(timing.wall) % DAY_S else timing
+    wall, zeros = timing.wall, np.flatnonzero(clock == 0)
+    if len(zeros) and zeros[0] >= 2:
+        evening = (wall[zeros - 1] - wall[zeros]) / DAY_S
+        if ((evening > 0.9) & (evening < 1) & (wall[zeros - 1] > wall[zeros - 2])).all():
+            return replace(timing, wall=wall + DAY_S * (clock == 0), stamp="end")
+    ends = not len(zeros) and (clock == DAY_S).any() and np.nanmin(wall) % DAY_S
+    return replace(timing, stamp="end") if ends else timing
 
 
 def _with_zone(table: Table, timing: Timing) -> Timing:

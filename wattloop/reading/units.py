@@ -141,7 +141,7 @@ def _price(text: str) -> Unit | None:
     )
     strange = re.search(r"[^\s(\[/]+(?=/ ?[km]wh)", words)
     if not (code or signs or minor) and (
-        not bare or (strange and not has_word(strange[0], PRICE_WORDS))
+        not bare or (strange and not has_word(strange[0], f"{PRICE_WORDS}|currency"))
     ):
         return None
     currency = code[1].upper() if code else signs[0] if signs else "GBP" if pence else ""

@@ -20,7 +20,7 @@ CASES = [
     ("openmeteo", {"column": "temperature"}, "mean_temp_c"),
     ("ausgrid", {"column": "GC", "unit": "kW", "timezone": "Australia/Sydney"}, "load_kwh"),
     ("opsd", {"column": "pv", "unit": "kWh"}, "last_minus_first_kwh"),
-    ("uci", {"column": "global active", "unit": "kW", "timezone": "Europe/Paris"}, "kwh_without_gaps"),
+    ("uci", {"column": "active power", "unit": "kW", **BERLIN}, "kwh_without_gaps"),
     ("homeassistant", {"unit": "kWh"}, "total_kwh"),
     ("greenbutton", {}, "total_kwh"),
     ("enphase", {"column": "produced", "timezone": "Europe/Amsterdam"}, "pv_kwh"),

@@ -201,3 +201,9 @@ def test_days_and_months_have_their_own_lengths(tmp_path):
     assert values_of(read(tmp_path, days, **BERLIN)) == [1, 1, 1]
     months = "month,load_kwh\n2024-01,744\n2024-02,696\n2024-03,744\n2024-04,720\n"
     assert values_of(read(tmp_path, months)) == [1, 1, 1, 1]
+
+
+def test_midnight_under_the_date_that_it_ends_is_24(tmp_path):
+    stamps = [f"2024-01-{day} {hour % 24:02}:00" for day in (15, 16) for hour in range(1, 25)]
+    reading = read(tmp_path, stamped(*stamps))
+    assert (span_of(reading)[0], values_of(reading)) == ("2024-01-15T00:00", list(range(1, 49)))
