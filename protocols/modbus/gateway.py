@@ -6,6 +6,8 @@ from typing import Any, Protocol
 from pymodbus.constants import ExcCodes
 
 from protocols.catalogue import Refused
+from protocols.modbus.followers import FOLLOW, Followers
+from protocols.modbus.native import UNIT
 from protocols.modbus.pdu import (
     ERROR_FLAG,
     READ_HOLDING,
@@ -37,6 +39,7 @@ class Gateway:
     def __init__(self, port: Port, units: Mapping[int, Unit]) -> None:
         self.port = port
         self.units = units
+        self._followers = Followers(port)
 
     def answer(self, number: int, pdu: bytes, client: str) -> bytes | Coroutine[Any, Any, bytes]:
         """The reply, or a coroutine that brings it if the request is held."""
@@ -49,6 +52,10 @@ class Gateway:
             request = decode_request(pdu)
         except ModbusError as error:
             return self._refuse(number, pdu[0], error, client)
+        if request == FOLLOW and number == UNIT:
+            return self._followers.next_step(client)
+        if self._followers.given and request.data:
+            return self._serve_followed(number, request, client)
         if hold := unit.hold(request):
             return self._serve_after(hold, number, request, client)
         return self._serve(number, request, client)
@@ -57,6 +64,12 @@ class Gateway:
         self, hold: Awaitable[None], number: int, request: Request, client: str
     ) -> bytes:
         await hold
+        return self._serve(number, request, client)
+
+    async def _serve_followed(self, number: int, request: Request, client: str) -> bytes:
+        await self._followers.caught_up()
+        if hold := self.units[number].hold(request):
+            await hold
         return self._serve(number, request, client)
 
     def _serve(self, number: int, request: Request, client: str) -> bytes:
