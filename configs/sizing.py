@@ -28,7 +28,7 @@ DESIGN_KPIS = {
     "lpsp": Kpi("LPSP", "", "LOEE over the demand of the loads."),
     "elf": Kpi("ELF", "", "The expected share of the demand not served, as a mean over time."),
     "reserve_margin": Kpi("Reserve margin", "%", "Generators and grid over the peak load, less 1."),
-    "soc_change": Kpi("Change of charge", "%", "The lowest of any battery or tank, end less start."),
+    "soc_change": Kpi("Change of charge", "%", "End less start, in the worst battery or tank."),
 }
 """What is known of a design, and what `limits` can bound. Sums are for one year."""
 

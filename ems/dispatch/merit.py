@@ -30,7 +30,7 @@ class MeritOrder:
     def __init__(self, site: Site) -> None:
         scenario, self._hours = site.scenario, site.timeline.step_h
         self._side = side = sides(site)
-        self._strategy = getattr(scenario.ems, "dispatch", "load-following")
+        self._strategy = scenario.ems.dispatch
         self._links = list(site.devices(Link).values())
         self._demand, self._mains = NetDemand(site, side), Mains(site)
         batteries = site.devices(Battery)

@@ -1,0 +1,142 @@
+"""The KPIs of a population of designs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from configs.devices.genset import Genset
+from configs.devices.grid import Grid
+from configs.devices.hydrogen import HydrogenTank
+from configs.devices.store import Battery
+from configs.errors import InputError
+from configs.site import Floats, Site
+from configs.sizing import DESIGN_KPIS
+from ems.dispatch.prices import heat_price
+from ems.dispatch.rules import TINY
+from wattloop.sizing import reliability
+from wattloop.sizing.accounts import RUNNING, add_fuel, bought_fuel_kwh, device_account
+from wattloop.sizing.designs import Designs, Values, size_key
+from wattloop.sizing.engine.simulator import Operation, Simulator
+from wattloop.sizing.engine.steps import is_a_year
+from wattloop.sizing.money import Account, Money
+
+PROJECT = "(project)"  # the account of what belongs to no device; no device can have this name
+SUMS = (
+    *("import_kwh", "export_kwh", "curtailed_kwh", "dumped_kwh", "unserved_kwh"),
+    *("unserved_heat_kwh", "interrupted_kwh", "peak_import_kw", "discomfort_kh"),
+)
+
+
+class Appraisal(NamedTuple):
+    kpi: Floats  # a row for each of `DESIGN_KPIS`, a column for each design
+    accounts: dict[str, Account]
+    operation: Operation
+
+
+class Appraiser:
+    """Simulates designs for one site, and counts their money."""
+
+    def __init__(self, site: Site, simulate: Simulator) -> None:
+        self.scenario = scenario = site.scenario
+        assert scenario.economics
+        self.simulate, self.money = simulate, Money(scenario.economics)
+        self._grids, self._sets = site.devices(Grid), scenario.groups(Genset)
+        self._stores = [*scenario.groups(Battery).items(), *scenario.groups(HydrogenTank).items()]
+        if any(grid.peak_price_per_kw for grid in self._grids.values()) and not is_a_year(site):
+            raise InputError(f"{scenario.name}: peak_price_per_kw needs a whole year for sizing.")
+        steps = simulate.year.steps
+        self._year_h, self._peak_kw = steps["weight_h"].sum(), steps["demand_kw"].max()
+        self._demand_kwh = float(steps["weight_h"] @ steps["demand_kw"])
+        self._heat_kwh = float(steps["weight_h"] @ steps["heat_kw"])
+        self._heat_worth = heat_price(scenario) * self.money.annuity["fuel"]
+        self._can_fail = bool(reliability.failing(scenario))
+
+    def __call__(self, designs: Designs) -> Appraisal:
+        operation = self.simulate(designs)
+        burnt = bought_fuel_kwh(designs, operation)
+        kpi: dict[str, Values] = {key: operation[key] for key in SUMS}
+        kpi |= self._energies(operation, burnt) | self._reserves(designs, operation)
+        if self._can_fail:
+            kpi |= self.indices(reliability.expected_losses(self.simulate, designs))
+        else:
+            kpi |= self.indices([operation[loss] for loss in reliability.LOSSES])
+        accounts = {
+            name: device_account(designs, operation, name) for name in self.scenario.devices
+        }
+        add_fuel(accounts, designs, burnt)
+        accounts[PROJECT] = self._project(accounts, operation, kpi)
+        kpi |= self._costs(accounts, kpi)
+        table = np.empty((len(DESIGN_KPIS), len(designs)))
+        for row, key in enumerate(DESIGN_KPIS):
+            table[row] = kpi[key]
+        return Appraisal(table, accounts, operation)
+
+    def indices(self, losses: Floats | list[Floats]) -> dict[str, Values]:
+        short_h, unserved_kwh, short_share_h = losses
+        return {
+            "lole_h": short_h,
+            "loee_kwh": unserved_kwh,
+            "lpsp": unserved_kwh / max(self._demand_kwh, TINY),
+            "elf": short_share_h / self._year_h,
+        }
+
+    def _energies(
+        self, operation: Operation, burnt: dict[str, tuple[str, Values]]
+    ) -> dict[str, Values]:
+        unmet_kwh = operation["unserved_kwh"] + operation["interrupted_kwh"]
+        served_kwh = self._demand_kwh + operation["hvac_kwh"] - unmet_kwh
+        served_kwh[served_kwh < 1e-9 * self._demand_kwh] = 0.0
+        made_kwh = sum(operation.of(name, "made_kwh") for name in burnt if name in self._sets)
+        co2_kg: Values = 0.0
+        for grid in self._grids.values():
+            co2_kg = operation["import_kwh"] * (grid.co2_kg_per_kwh or 0.0)
+        for name, kwh in burnt.values():
+            fuel = self.scenario.fuels[name]
+            co2_kg = co2_kg + kwh * ((fuel.co2_kg_per_unit or 0.0) / fuel.kwh_per_unit)
+        bought = (made_kwh + operation["import_kwh"]) / np.maximum(served_kwh, TINY)
+        return {
+            "served_kwh": served_kwh,
+            "generated_kwh": made_kwh,
+            "renewable_share": np.maximum(1 - bought, 0.0),
+            "fuel_kwh": sum(kwh for _, kwh in burnt.values()),
+            "co2_kg": co2_kg,
+        }
+
+    def _reserves(self, designs: Designs, operation: Operation) -> dict[str, Values]:
+        firm_kw = sum(designs.total(name, "rated_kw") for name in self._sets)
+        firm_kw += sum(designs.get(name, "import_limit_kw", np.inf) for name in self._grids)
+        least: Values = np.nan
+        for name, spec in self._stores:
+            capacity = designs.total(name, size_key(spec) or "")
+            capacity = capacity * (spec.kwh_per_kg if isinstance(spec, HydrogenTank) else 1.0)
+            soc = operation.of(name, "kwh") / np.where(capacity, capacity, np.nan)
+            least = np.fmin(least, soc - spec.initial_soc)
+        return {
+            "reserve_margin": firm_kw / self._peak_kw - 1 if self._peak_kw else np.inf,
+            "soc_change": np.where(np.isnan(least), 0.0, least),
+        }
+
+    def _project(
+        self, accounts: dict[str, Account], operation: Operation, kpi: dict[str, Values]
+    ) -> Account:
+        economics = self.money.economics
+        penalty = economics.unserved_price * kpi["loee_kwh"] + economics.co2_price * kpi["co2_kg"]
+        penalty += economics.dumped_price * (kpi["curtailed_kwh"] + kpi["dumped_kwh"])
+        overhead = economics.overhead and economics.overhead * _capital(accounts)
+        return Account(overhead, {"penalty": penalty, "operation": operation["interruption_cost"]})
+
+    def _costs(self, accounts: dict[str, Account], kpi: dict[str, Values]) -> dict[str, Values]:
+        npc = sum(sum(self.money.present(account).values()) for account in accounts.values())
+        yearly = (item for account in accounts.values() for item in account.yearly.items())
+        heat_credit = self._heat_worth * (self._heat_kwh - kpi["unserved_heat_kwh"])
+        served_kwh = np.where(kpi["served_kwh"], kpi["served_kwh"], np.nan)
+        return {
+            "npc": npc,
+            "lcoe": (npc - heat_credit) / (self.money.annuity["upkeep"] * served_kwh),
+            "capital": _capital(accounts),
+            "cost": sum(amount for kind, amount in yearly if kind in RUNNING),
+        }
+
+
+def _capital(accounts: dict[str, Account]) -> Values:
+    return sum(account.capital for account in accounts.values())

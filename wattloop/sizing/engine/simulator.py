@@ -1,0 +1,73 @@
+"""Runs populations of designs through the compiled engine, on all cores."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self
+
+import numpy as np
+
+from configs.site import Floats, Site
+from wattloop.sizing.designs import Designs
+from wattloop.sizing.engine.compiled import compiled_engine
+from wattloop.sizing.engine.layout import LANES, Blocks
+from wattloop.sizing.engine.packing import Packer
+from wattloop.sizing.engine.steps import lay_out_year
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Operation:
+    """A year's sums for each design: the site's by `operation[field]`, and each device's."""
+
+    def __init__(self, packer: Packer, blocks: Blocks, designs: int) -> None:
+        self._books, self._designs = blocks.books[:, 0], designs
+        self._records = {
+            name: table[:, column]
+            for names, table in (
+                (packer.stores, blocks.stores),
+                (packer.tanks, blocks.tanks),
+                (packer.fleets, blocks.fleets),
+            )
+            for column, name in enumerate(names)
+        }
+
+    def __getitem__(self, field: str) -> Floats:
+        return self._books[field].ravel()[: self._designs]
+
+    def of(self, device: str, field: str) -> Floats:
+        return self._records[device][field].ravel()[: self._designs]
+
+
+class Simulator:
+    """One site's year. As a context manager it ends its threads."""
+
+    def __init__(self, site: Site) -> None:
+        self.year = lay_out_year(site)
+        self._packer, self._engine, self._cores = Packer(site), compiled_engine(), _cores()
+        self._threads = ThreadPoolExecutor(self._cores)
+        self(Designs(site.scenario, {}, 1))  # compiles, or loads from the cache
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown()
+
+    def __call__(self, designs: Designs) -> Operation:
+        whole_blocks = designs
+        if spare := -len(designs) % LANES:
+            whole_blocks = designs.pick(np.arange(len(designs) + spare) % len(designs))
+        blocks = self._packer.pack(whole_blocks)
+        stride = min(self._cores, len(blocks.books))
+        others = [
+            self._threads.submit(self._engine, self.year, blocks, first, stride)
+            for first in range(1, stride)
+        ]
+        self._engine(self.year, blocks, 0, stride)
+        for other in others:
+            other.result()
+        return Operation(self._packer, blocks, len(designs))

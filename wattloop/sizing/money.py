@@ -1,0 +1,104 @@
+"""Present values and cash flows, in the money of the first year."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from configs.economics import Economics
+from configs.site import Floats
+from wattloop.sizing.designs import Values
+
+KINDS = (
+    *("capital", "replacement", "upkeep", "fuel", "electricity", "operation", "penalty"),
+    *("loan", "salvage"),
+)
+WHOLE = 1e-9  # a life that ends this near the project's end is not renewed
+
+
+@dataclass(slots=True)
+class Account:
+    """What one component costs. Earnings are negative."""
+
+    capital: Values = 0.0
+    yearly: dict[str, Values] = field(default_factory=dict)  # by kind, at the end of each year
+    replacement: Values = 0.0
+    salvage: Values = 0.0  # with all its life left
+    wear: Values = 0.0  # the lives that it uses up in a year
+
+
+class Payment(NamedTuple):
+    kind: str
+    time: float  # years from the start
+    amount: float
+
+
+class Money:
+    def __init__(self, economics: Economics) -> None:
+        self.economics = economics
+        self._years = np.arange(1.0, economics.years + 1)
+        deflation = (1 + economics.inflation) ** -self._years
+        fuel_inflation = economics.fuel_inflation
+        # What one unit of a yearly cost comes to in each year.
+        self._course = dict.fromkeys(KINDS, np.ones(economics.years))
+        if fuel_inflation is not None:
+            self._course["fuel"] = (1 + fuel_inflation) ** self._years * deflation
+        self._borrowed = 0.0
+        self._course["loan"] = np.zeros(economics.years)
+        if loan := economics.loan:  # Serpak and Rajabzadeh, equation 3
+            due = self._years <= loan.years
+            instalment = loan.share / (due * (1 + loan.rate) ** -self._years).sum()
+            self._borrowed, self._course["loan"] = loan.share, instalment * due * deflation
+        self.annuity = {
+            kind: float(course @ self.discount(self._years))
+            for kind, course in self._course.items()
+        }
+
+    def discount(self, years: Values) -> Values:
+        discounted: Values = (1 + self.economics.real_rate) ** -years
+        return discounted
+
+    def _renewals(self, wear: Values) -> tuple[Floats, Floats]:
+        """How often it is replaced, and the share of its last life that is left at the end."""
+        lives = np.asarray(self.economics.years * wear)
+        renewals = np.maximum(np.ceil(lives - WHOLE), 1.0) - 1.0
+        return renewals, renewals + 1.0 - lives
+
+    def present(self, account: Account) -> dict[str, Values]:
+        """The present value of each kind of cost."""
+        values = {kind: amount * self.annuity[kind] for kind, amount in account.yearly.items()}
+        values["capital"] = account.capital
+        if self._borrowed:
+            values["loan"] = account.capital * (self.annuity["loan"] - self._borrowed)
+        renewals, left = self._renewals(account.wear)
+        values["salvage"] = account.salvage * left * -self.discount(self.economics.years)
+        if renewals.any():
+            if rate := np.log1p(self.economics.real_rate):  # the sum of a geometric series
+                life = rate / np.maximum(account.wear, 1 / self.economics.years)
+                renewals = np.expm1(-life * renewals) / -np.expm1(life)
+            values["replacement"] = account.replacement * renewals
+        return values
+
+    def payments(self, accounts: Iterable[Account]) -> Iterator[Payment]:
+        """Every payment of one design, at its moment."""
+        for account in accounts:
+            capital, wear = np.asarray(account.capital).item(), np.asarray(account.wear).item()
+            yield Payment("capital", 0.0, capital)
+            yield Payment("loan", 0.0, -self._borrowed * capital)
+            for kind, amount in (account.yearly | {"loan": capital}).items():
+                for year, paid in zip(self._years, amount * self._course[kind], strict=True):
+                    yield Payment(kind, year, paid)
+            renewals, left = self._renewals(wear)
+            for renewal in range(1, int(renewals) + 1):
+                yield Payment("replacement", renewal / wear, np.asarray(account.replacement).item())
+            yield Payment("salvage", self.economics.years, -(account.salvage * left).item())
+
+    def cash_flow(self, accounts: Iterable[Account]) -> dict[str, Floats]:
+        """One design's costs by kind, for the start and for each year; and their present value."""
+        table = {column: np.zeros(self.economics.years + 1) for column in (*KINDS, "discounted")}
+        for kind, time, amount in self.payments(accounts):
+            year = int(np.ceil(time - WHOLE))
+            table[kind][year] += amount
+            table["discounted"][year] += amount * self.discount(time)
+        return table

@@ -1,0 +1,123 @@
+"""What a sizing gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from configs.scenario import Scenario
+from configs.site import Floats, Site
+from configs.sizing import DESIGN_KPIS
+from ems.search import Found
+from wattloop.sizing.archive import INFEASIBLE, Archive, Rows
+from wattloop.sizing.money import KINDS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Trial(NamedTuple):
+    """One search."""
+
+    method: str
+    seed: int
+    found: Found
+
+
+def npc_of(cost: float) -> float:
+    """The net present cost behind a search's cost: NaN for a design that misses a limit."""
+    return cost if cost < INFEASIBLE else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Sized:
+    """The best design that was found, or the nearest if none meets the limits, and the others."""
+
+    summary: dict[str, Any]
+    """As in `summary.json`."""
+    _site: Site = field(repr=False)  # with the best design's sizes
+    _archive: Archive = field(repr=False)
+    _trials: list[Trial] = field(repr=False)
+    _cash_flow: dict[str, Floats] = field(repr=False)
+    folder: Path | None = None
+    """The output folder, if one was written."""
+
+    @property
+    def design(self) -> dict[str, float]:
+        """The best design's sizes, by the keys of `sizing.vary`."""
+        return dict(self.summary["best"]["design"])
+
+    @property
+    def kpi(self) -> dict[str, Any]:
+        """The best design's KPIs by name. One that does not apply is None."""
+        return dict(self.summary["best"]["kpi"])
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the best design meets every limit."""
+        return bool(self.summary["feasible"])
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario with the best design's sizes, ready to run."""
+        return self._site.scenario
+
+    @cached_property
+    def ranked(self) -> "pd.DataFrame":
+        """The best hundred designs: `equipment`, sizes, `feasible` and KPIs."""
+        return self._designs(self._archive.ranked())
+
+    @cached_property
+    def combinations(self) -> "pd.DataFrame":
+        """The best design found of each combination of equipment."""
+        return self._designs(self._archive.combinations())
+
+    @cached_property
+    def pareto(self) -> "pd.DataFrame":
+        """The designs found that none beats in all of cost, CO₂ and curtailed or dumped energy."""
+        return self._designs(self._archive.pareto())
+
+    @cached_property
+    def costs(self) -> "pd.DataFrame":
+        """The best design's net present cost: a row for each component, a column for each kind."""
+        import pandas as pd
+
+        table = pd.DataFrame.from_dict(self.summary["best"]["costs"], orient="index")
+        return table.reindex(columns=KINDS).fillna(0.0).rename_axis("component")
+
+    @cached_property
+    def cash_flow(self) -> "pd.DataFrame":
+        """The best design's costs in each year by kind, their `total`, and that `discounted`."""
+        import pandas as pd
+
+        table = pd.DataFrame(self._cash_flow).rename_axis("year")
+        table.insert(len(KINDS), "total", table[list(KINDS)].sum(axis=1))
+        return table
+
+    @cached_property
+    def convergence(self) -> "pd.DataFrame":
+        """For each `method` and `seed`: the least `npc` after so many `evaluations`."""
+        import pandas as pd
+
+        rows = [
+            (method, seed, evaluations, npc_of(cost))
+            for method, seed, found in self._trials
+            for evaluations, cost in found.history
+        ]
+        return pd.DataFrame(rows, columns=["method", "seed", "evaluations", "npc"])
+
+    def _designs(self, rows: Rows) -> "pd.DataFrame":
+        import pandas as pd
+
+        archive = self._archive
+        present = archive.equipment()
+        names = [" + ".join(n for n, has in present.items() if has[row]) or "none" for row in rows]
+        columns = {
+            "equipment": names,
+            **dict(zip(archive.keys, archive.sizes[rows].T, strict=True)),
+            "feasible": archive.miss[rows] == 0,
+            **dict(zip(DESIGN_KPIS, archive.kpi[rows].T, strict=True)),
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))

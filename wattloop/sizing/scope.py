@@ -1,0 +1,121 @@
+"""What sizing can answer. All else is refused, rather than given a wrong figure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from configs.devices.base import DeviceSpec
+from configs.devices.boiler import Boiler
+from configs.devices.genset import Genset
+from configs.devices.grid import Grid
+from configs.devices.hvac import Hvac
+from configs.devices.hydrogen import HydrogenTank
+from configs.devices.link import Link
+from configs.devices.load import HeatLoad, Load
+from configs.devices.renewable import Renewable
+from configs.devices.store import Store
+from configs.devices.weather import Weather
+from configs.errors import InputError, suggest
+from configs.loading import chain_parts
+from configs.scenario import Scenario
+from configs.sizing import Range
+from wattloop.sizing.designs import SIZES, Variable, size_key
+
+CONTROLLERS = (["self-consumption"], ["self-consumption", "surplus"])
+VARIABLE = (*SIZES, "export_limit_kw", "max_charge_kw", "max_discharge_kw")
+MOST_ALIKE = 100_000
+NOT_MODELLED = "is not modelled in sizing. Leave it out, and try the winner with it in a run."
+
+Problems = Iterator[tuple[str, str]]  # a dotted key, and what is wrong with it
+
+
+def check_scope(scenario: Scenario) -> None:
+    for key, problem in _problems(scenario):
+        raise InputError(f"{scenario.name}: {key} {problem}")
+
+
+def knows_co2(scenario: Scenario) -> bool:
+    factors = [fuel.co2_kg_per_unit for fuel in scenario.fuels.values()]
+    factors += [grid.co2_kg_per_kwh for grid in scenario.groups(Grid).values()]
+    return any(factor is not None for factor in factors)
+
+
+def _problems(scenario: Scenario) -> Problems:
+    economics, sizing = scenario.economics, scenario.sizing
+    if economics is None:
+        yield "economics", "is missing. For example: economics: {years: 20, discount_rate: 0.05}"
+    if chain_parts(scenario.ems.controller) not in CONTROLLERS:
+        yield "ems.controller", "must be self-consumption or self-consumption+surplus for sizing."
+    if scenario.faults:
+        yield "faults", NOT_MODELLED
+    counts_co2 = (economics and economics.co2_price) or (sizing and "co2_kg" in sizing.limits)
+    if counts_co2 and not knows_co2(scenario):
+        yield "fuels", "need co2_kg_per_unit, or the grid co2_kg_per_kwh, for CO₂ to count."
+    for name, spec in scenario.devices.items():
+        for key, problem in (*_unmodelled(scenario, spec), *_uncosted(spec)):
+            yield f"devices.{name}.{key}", problem
+    for key, sizes in sizing.vary.items() if sizing else ():
+        if cause := _unvariable(scenario, key) or _impossible(scenario, key, sizes):
+            yield f"sizing.vary.{key}", cause
+
+
+def _unmodelled(scenario: Scenario, spec: DeviceSpec) -> Problems:
+    if spec.outage_rate and isinstance(spec, Load | HeatLoad | Hvac | Weather | Boiler):
+        yield "outage_rate", "applies only to what makes, stores or passes electricity."
+    if isinstance(spec, Hvac) and spec.deadband_k:
+        yield "deadband_k", NOT_MODELLED
+    if not isinstance(spec, Genset):
+        return
+    for key in ("ramp_up_kw_per_h", "ramp_down_kw_per_h", "start_delay"):
+        if getattr(spec, key):
+            yield key, NOT_MODELLED
+    for key in ("min_run", "min_rest"):
+        if getattr(spec, key) > scenario.step:
+            yield key, f"is longer than a step, which {NOT_MODELLED}"
+    curves = spec.curves(scenario.kwh_per_unit(spec.fuel))
+    if spec.fuel not in scenario.fuels and (curves.idle_fuel or len(curves.efficiency) > 1):
+        yield "efficiency", "must be one number for sizing, as it runs on hydrogen."
+
+
+def _uncosted(spec: DeviceSpec) -> Problems:
+    if (cost := spec.cost) is None:
+        return
+    for key in ("upkeep_per_hour", "life_hours"):
+        if getattr(cost, key) and not isinstance(spec, Genset):
+            yield f"cost.{key}", "applies only to a generator or fuel cell."
+    if cost.life_cycles and not isinstance(spec, Store):
+        yield "cost.life_cycles", "applies only to a battery or heat store."
+    by_size = cost.capital or cost.replacement or cost.salvage or cost.upkeep_per_year
+    if by_size and (size := size_key(spec)) and getattr(spec, size) is None:
+        yield "cost", f"is for each unit of {size}, which is not given."
+
+
+def _unvariable(scenario: Scenario, key: str) -> str | None:
+    name, _, setting = key.rpartition(".")
+    if (spec := scenario.devices.get(name)) is None:
+        known = [f"{device}.{size_key(s) or 'count'}" for device, s in scenario.devices.items()]
+        return f"names no device's setting. {suggest(key, known)}"
+    settings = [size for size in VARIABLE if size in vars(spec)]
+    if settings and not isinstance(spec, Grid | Link | HydrogenTank):
+        settings.append("count")
+    if setting not in settings:
+        return f"is no size of a {spec.type}. {suggest(setting, settings)} A sweep varies any key."
+    if isinstance(spec, Renewable) and setting == "rated_kw" and spec.available_kw is not None:
+        return "would not change available_kw. Give available_per_kw instead, or vary count."
+    if setting.startswith("max_") and getattr(spec, setting.replace("_kw", "_rate")) is not None:
+        return f"cannot be given together with {setting.replace('_kw', '_rate')}."
+    return None
+
+
+def _impossible(scenario: Scenario, key: str, sizes: Range | tuple[float, ...]) -> str | None:
+    name, _, setting = key.rpartition(".")
+    given = (sizes.min, sizes.max, sizes.step or 1) if isinstance(sizes, Range) else sizes
+    if setting == "count" and any(n % 1 or n > MOST_ALIKE for n in given):
+        return f"takes only whole numbers up to {MOST_ALIKE:,}."
+    if setting == "rated_kw" and isinstance(spec := scenario.devices[name], Genset):
+        variable = Variable.of(key, sizes)
+        next_up = min(variable.lower + (1 if variable.is_whole else 1e-9), variable.upper)
+        smallest = variable.sizes(np.array([variable.lower, next_up]))
+        if any(0 < kw < max(spec.min_kw or 0.0, spec.initial_kw) for kw in smallest):
+            return "goes below the set's min_kw or initial_kw. Give min_load_ratio instead."
+    return None

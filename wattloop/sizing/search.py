@@ -1,0 +1,92 @@
+"""Hands a scenario's sizes to the search methods, and keeps what they try."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from configs.errors import InputError, suggest
+from configs.scenario import Scenario
+from configs.site import Floats
+from configs.sizing import Sizing
+from ems.search import METHODS, Problem, minimize
+from wattloop.sizing.appraisal import Appraiser
+from wattloop.sizing.archive import Archive
+from wattloop.sizing.designs import Designs, variables
+from wattloop.sizing.result import Trial, npc_of
+from wattloop.sizing.winner import plain
+
+DEFAULT_METHOD = "de"
+EVALUATIONS_A_SIZE = 2048
+MOST_SEEDS = 1000
+
+
+def chosen_methods(scenario: Scenario, method: str | Sequence[str] | None) -> list[str]:
+    """A name, several joined by commas or in a list, or `all` but the grid."""
+    sizing = scenario.sizing or Sizing()
+    method = method or sizing.method or DEFAULT_METHOD
+    names = [
+        n.strip() for n in (method if isinstance(method, str) else ",".join(method)).split(",")
+    ]
+    if names == ["all"]:
+        return [name for name in METHODS if name != "grid"]
+    for name in names:
+        if name not in METHODS:
+            raise InputError(f"{name} is not a search method. {suggest(name, [*METHODS, 'all'])}")
+    for key, variable in variables(scenario).items() if "grid" in names else ():
+        if not variable.is_whole and variable.lower < variable.upper:
+            raise InputError(f"sizing.vary.{key} needs a step or a list for the grid method.")
+    return list(dict.fromkeys(names))
+
+
+class Search:
+    """All the searches of one sizing."""
+
+    def __init__(self, appraiser: Appraiser, on_batch: Callable[[int], None]) -> None:
+        self._appraiser, self._on_batch = appraiser, on_batch
+        self._scenario = scenario = appraiser.scenario
+        self._variables = variables(scenario)
+        sizing = scenario.sizing or Sizing()
+        self._budget = sizing.evaluations or EVALUATIONS_A_SIZE * max(len(self._variables), 2)
+        self.archive = Archive(list(self._variables), sizing.limits)
+        self.trials: list[Trial] = []
+        self.evaluations, self.search_s = 0, 0.0
+
+    def designs(self, sizes: Floats) -> Designs:
+        return Designs(self._scenario, dict(zip(self._variables, sizes.T, strict=True)), len(sizes))
+
+    def run(self, methods: list[str], seeds: int) -> None:
+        spans = self._variables.values()
+        lower, upper = np.array([v.lower for v in spans], float), np.array([v.upper for v in spans])
+        problem = Problem(lower, upper * 1.0, np.array([v.is_whole for v in spans]), self._cost)
+        started_s = time.perf_counter()
+        if not spans:
+            self._cost(np.empty((1, 0)))
+        for method in methods if spans else ():
+            first = self._scenario.seed
+            for seed in range(first, first + (1 if method == "grid" else seeds)):
+                found = minimize(method, problem, np.random.default_rng(seed), self._budget)
+                self.trials.append(Trial(method, seed, found))
+        self.search_s = time.perf_counter() - started_s
+        self.archive.settle()
+
+    def _cost(self, positions: Floats) -> Floats:
+        sizes = np.empty(positions.shape)
+        for column, variable in enumerate(self._variables.values()):
+            sizes[:, column] = variable.sizes(positions[:, column])
+        costs = self.archive.add(sizes, self._appraiser(self.designs(sizes)).kpi)
+        self.evaluations += len(sizes)
+        self._on_batch(self.evaluations)
+        return costs
+
+    def comparison(self) -> list[dict[str, Any]]:
+        """Each method's net present cost over its seeds: None where the limits were not met."""
+        rows = []
+        for method in dict.fromkeys(trial.method for trial in self.trials):
+            found = [trial.found for trial in self.trials if trial.method == method]
+            spread = np.percentile([each.cost for each in found], [0, 50, 100])
+            npcs = zip(("best", "median", "worst"), map(npc_of, spread), strict=True)
+            counts = {"method": method, "seeds": len(found), "evaluations": found[0].evaluations}
+            rows.append(counts | {key: plain(npc) for key, npc in npcs})
+        return rows

@@ -1,0 +1,143 @@
+"""`wattloop.size`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from configs.devices.renewable import Renewable
+from configs.errors import InputError
+from configs.loading import change_scenario
+from configs.scenario import Scenario
+from configs.site import Site
+from wattloop.inputs.build import build_site
+from wattloop.running.folder import FORMAT, check_folder, claim_folder, write_inputs, write_summary
+from wattloop.scenarios import ScenarioSource, load
+from wattloop.sizing import winner
+from wattloop.sizing.appraisal import Appraiser
+from wattloop.sizing.designs import variables
+from wattloop.sizing.engine.simulator import Simulator
+from wattloop.sizing.result import Sized
+from wattloop.sizing.scope import check_scope
+from wattloop.sizing.search import MOST_SEEDS, Search, chosen_methods
+
+TABLES = ("ranked", "combinations", "pareto", "costs", "cash_flow", "convergence")
+FILES = ("summary.json", "scenario.yaml", "inputs.csv", *(f"{table}.csv" for table in TABLES))
+RELIABILITY = {"lole_h", "loee_kwh", "lpsp", "elf", "unserved_kwh"}
+
+
+def size(
+    scenario: ScenarioSource,
+    method: str | Sequence[str] | None = None,
+    *,
+    seeds: int = 1,
+    changes: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Sized:
+    """Find the sizes with the least net present cost within the scenario's limits.
+
+    With no `sizing.vary` it appraises the design as it stands. Several methods, or `all`, are
+    each run with `seeds` seeds and compared. `out` gets the tables and the best design's scenario.
+    """
+    folder = None if out is None else Path(out)
+    return size_into(load(scenario, changes), method, seeds, folder, overwrite, report)
+
+
+def size_into(
+    scenario: Scenario,
+    method: str | Sequence[str] | None,
+    seeds: int,
+    folder: Path | None,
+    overwrite: bool,
+    report: bool,
+    on_batch: Callable[[int], None] = lambda evaluations: None,
+) -> Sized:
+    methods = chosen_methods(scenario, method)
+    if folder:
+        check_folder(folder, FILES, overwrite)
+    sized = size_site(study_site(scenario), methods, seeds, on_batch)
+    if folder is None:
+        return sized
+    claim_folder(folder, FILES, overwrite)
+    sized = replace(sized, folder=folder)
+    write_summary(folder, sized.summary)
+    write_inputs(folder, sized._site)
+    for name in TABLES:
+        table = getattr(sized, name)
+        table.to_csv(folder / f"{name}.csv", index=table.index.name is not None)
+    if report:
+        from wattloop.reports import write_report
+
+        write_report(sized, folder)
+    return sized
+
+
+def study_site(scenario: Scenario) -> Site:
+    """Read a scenario's files. A PV or wind rating that varies must not start at 0 to be scaled."""
+    check_scope(scenario)
+    unrated = {
+        f"devices.{name}.rated_kw": 1.0
+        for name, spec in scenario.groups(Renewable).items()
+        if f"{name}.rated_kw" in variables(scenario) and not spec.rated_kw
+    }
+    return build_site(change_scenario(scenario, unrated) if unrated else scenario)
+
+
+def size_site(
+    site: Site,
+    method: str | Sequence[str] | None = None,
+    seeds: int = 1,
+    on_batch: Callable[[int], None] = lambda evaluations: None,
+) -> Sized:
+    """Size a site from `study_site`. It reads no file."""
+    scenario = site.scenario
+    methods = chosen_methods(scenario, method)
+    if not 1 <= seeds <= MOST_SEEDS:
+        raise InputError(f"The number of seeds must be from 1 to {MOST_SEEDS}, not {seeds}.")
+    with Simulator(site) as simulate:
+        search = Search(appraiser := Appraiser(site, simulate), on_batch)
+        search.run(methods, seeds)
+        best = search.designs(search.archive.sizes[:1])
+        appraisal, sampled = appraiser(best), winner.sampled_reliability(appraiser, best)
+    design = {
+        k: int(v[0]) if k.endswith(".count") else float(v[0]) for k, v in best.columns.items()
+    }
+    kpi, limits = winner.kpi_of(scenario, appraisal), winner.limits_of(scenario, appraisal)
+    summary = {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "feasible": all(limit["passed"] for limit in limits),
+        "best": {
+            "design": design,
+            "npc": kpi["npc"],
+            "lcoe": kpi["lcoe"],
+            "kpi": kpi,
+            "limits": limits,
+            "costs": winner.costs_of(appraiser, appraisal),
+            "devices": winner.duties_of(best, appraisal),
+            "sampled": sampled,
+        },
+        "evaluations": search.evaluations,
+        "search_s": search.search_s,
+        "methods": search.comparison(),
+        "warnings": [*site.notes, *_cautions(scenario, kpi)],
+    }
+    cash_flow = appraiser.money.cash_flow(appraisal.accounts.values())
+    return Sized(summary, winner.built(site, design), search.archive, search.trials, cash_flow)
+
+
+def _cautions(scenario: Scenario, kpi: dict[str, float | None]) -> list[str]:
+    """A search leaves unmet whatever demand nothing makes it meet."""
+    sizing, economics, cautions = scenario.sizing, scenario.economics, []
+    if not (sizing and sizing.vary and economics):
+        return []
+    if kpi["unserved_kwh"] and not (economics.unserved_price or RELIABILITY & set(sizing.limits)):
+        cautions.append(
+            "Load goes unserved at no cost. Give economics.unserved_price, or a limit such as "
+            "sizing.limits: {lpsp: {max: 0.001}}."
+        )
+    if kpi["unserved_heat_kwh"] and "unserved_heat_kwh" not in sizing.limits:
+        cautions.append("Heat goes unserved at no cost. Put a limit on unserved_heat_kwh.")
+    return cautions

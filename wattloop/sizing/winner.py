@@ -1,0 +1,105 @@
+"""All that is told of the best design."""
+
+from dataclasses import replace
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from configs.devices.genset import Genset
+from configs.devices.hvac import Hvac
+from configs.devices.load import HeatLoad, Load
+from configs.devices.renewable import Renewable
+from configs.devices.store import Store
+from configs.loading import change_scenario
+from configs.scenario import Scenario
+from configs.site import Site
+from configs.sizing import DESIGN_KPIS
+from wattloop.sizing.appraisal import Appraisal, Appraiser
+from wattloop.sizing.archive import excess
+from wattloop.sizing.designs import Designs
+from wattloop.sizing.reliability import failing, sampled_losses
+from wattloop.sizing.scope import knows_co2
+
+SAMPLES = 2000
+
+
+def plain(value: Any) -> float | None:
+    """One design's value as JSON can hold it."""
+    number = float(np.asarray(value).item())
+    return number + 0.0 if isfinite(number) else None
+
+
+def built(site: Site, design: dict[str, float]) -> Site:
+    """The site with a design's sizes, and nothing left to vary."""
+    changes: dict[str, Any] = {f"devices.{key}": size for key, size in design.items()}
+    scenario = change_scenario(site.scenario, changes | ({"sizing.vary": {}} if design else {}))
+    inputs = dict(site.inputs)
+    for name, spec in site.scenario.groups(Renewable).items():
+        if spec.rated_kw and (rated_kw := design.get(f"{name}.rated_kw")) is not None:
+            key = f"{name}.available_kw"
+            inputs[key] = inputs[key] / spec.rated_kw * rated_kw
+    return replace(site, scenario=scenario, inputs=inputs)
+
+
+def kpi_of(scenario: Scenario, appraisal: Appraisal) -> dict[str, float | None]:
+    applies = {
+        "co2_kg": knows_co2(scenario),
+        "dumped_kwh": scenario.groups(Genset),
+        "unserved_heat_kwh": scenario.groups(HeatLoad),
+        "interrupted_kwh": any(load.interruptible for load in scenario.groups(Load).values()),
+        "discomfort_kh": scenario.groups(Hvac),
+    }
+    values = zip(DESIGN_KPIS, appraisal.kpi, strict=True)
+    return {key: plain(value) if applies.get(key, True) else None for key, value in values}
+
+
+def limits_of(scenario: Scenario, appraisal: Appraisal) -> list[dict[str, Any]]:
+    """Each limit, with the value found and whether it passed."""
+    limits = scenario.sizing.limits if scenario.sizing else {}
+    values = dict(zip(DESIGN_KPIS, map(plain, appraisal.kpi), strict=True))
+    return [
+        {"kpi": key, **dict(limits[key]), "value": values[key], "passed": not miss[0]}
+        for key, miss in excess(appraisal.kpi, limits).items()
+    ]
+
+
+def costs_of(appraiser: Appraiser, appraisal: Appraisal) -> dict[str, dict[str, float]]:
+    """Present values by component and kind, without those that are 0."""
+    costs = {}
+    for name, account in appraisal.accounts.items():
+        values = {kind: plain(value) for kind, value in appraiser.money.present(account).items()}
+        if paid := {kind: value for kind, value in values.items() if value}:
+            costs[name] = paid
+    return costs
+
+
+def duties_of(design: Designs, appraisal: Appraisal) -> dict[str, dict[str, float | None]]:
+    """How hard each set and store works in a year."""
+    scenario, of = design.scenario, appraisal.operation.of
+    duties = {}
+    for name, spec in scenario.groups(Genset).items():
+        duties[name] = {
+            "generated_kwh": plain(of(name, "made_kwh")),
+            "running_h": plain(of(name, "running_h")),
+            "fuel_units": plain(of(name, "fuel_kwh") / scenario.kwh_per_unit(spec.fuel)),
+        }
+    for name in scenario.groups(Store):
+        flows_kwh = {key: of(name, key) for key in ("charged_kwh", "discharged_kwh")}
+        capacity_kwh = plain(design.total(name, "capacity_kwh"))
+        cycles = sum(flows_kwh.values()) / (2 * capacity_kwh) if capacity_kwh else 0.0
+        duties[name] = {key: plain(kwh) for key, kwh in flows_kwh.items()}
+        duties[name]["cycles"] = plain(cycles)
+    return duties
+
+
+def sampled_reliability(appraiser: Appraiser, design: Designs) -> dict[str, Any] | None:
+    """The indices once more, from states drawn with the scenario's seed."""
+    if not failing(design.scenario):
+        return None
+    rng = np.random.default_rng(design.scenario.seed)
+    indices = appraiser.indices(sampled_losses(appraiser.simulate, design, rng, SAMPLES))
+    return {
+        key: {"mean": plain(np.mean(values)), "error": plain(np.std(values) / SAMPLES**0.5)}
+        for key, values in indices.items()
+    }
