@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from wattloop.running.result import Run as Run
     from wattloop.running.runner import run as run
     from wattloop.scenarios import load as load
+    from wattloop.sizing.result import Sized as Sized
+    from wattloop.sizing.sizer import size as size
     from wattloop.sweeping.result import Sweep as Sweep
     from wattloop.sweeping.study import sweep as sweep
 
@@ -35,6 +37,7 @@ _HOMES = {
     "Replay": "wattloop.replaying.replayer",
     "Run": "wattloop.running.result",
     "Scenario": "configs.scenario",
+    "Sized": "wattloop.sizing.result",
     "State": "protocols.state",
     "Sweep": "wattloop.sweeping.result",
     "WattloopError": "configs.errors",
@@ -44,6 +47,7 @@ _HOMES = {
     "read_series": "wattloop.reading.series",
     "replay": "wattloop.replaying.replayer",
     "run": "wattloop.running.runner",
+    "size": "wattloop.sizing.sizer",
     "sweep": "wattloop.sweeping.study",
 }
 __all__ = list(_HOMES)

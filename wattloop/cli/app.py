@@ -59,5 +59,4 @@ def main(
 
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"wattloop.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"wattloop.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"wattloop.cli.{_name}").command)
