@@ -90,7 +90,7 @@ def test_built_in_controller_withdraws_when_blind_and_then_resumes(notes):
 
 def test_readings_that_no_device_gives_blind_nobody_who_does_not_need_them(notes):
     cycle = Cycle("self-consumption", Setup(SITE, note=lambda _, message: notes.append(message)))
-    assert cycle(state(0, {"load.unserved_kw": nan}))[SETPOINT] == -3
+    assert cycle(state(0, {"grid.export_kwh": nan}))[SETPOINT] == -3
     assert notes == []
 
 
