@@ -13,6 +13,7 @@ from protocols.state import State
 
 OUTSIDE_K, FAR_K = 0.05, 5.0  # beyond the comfort band
 FROZEN_K = 1.0  # a thermometer is stuck if it stands still while the forecast moves this far
+ASTRAY_K = 15.0  # no forecast is this far from the weather
 DOUBT_S = 6 * 3600
 
 
@@ -36,13 +37,14 @@ class Doubt:
         low_c, high_c = zone.spec.comfort_c
         cold, hot = air_c < low_c - OUTSIDE_K, air_c > high_c + OUTSIDE_K
         unguarded = (cold and mode == COOL) or (hot and mode == HEAT)
-        if self._frozen(state) or unguarded or ((cold or hot) and now_s <= self._until_s):
+        if self._outdoor_is_wrong(state) or unguarded or ((cold or hot) and now_s <= self._until_s):
             self._until_s = now_s + DOUBT_S
         return now_s < self._until_s or not low_c - FAR_K < air_c < high_c + FAR_K
 
-    def _frozen(self, state: State) -> bool:
+    def _outdoor_is_wrong(self, state: State) -> bool:
         outdoor_c = state[f"{self._zone.weather}.temperature_c"]
         forecast_c = float(self._forecast_c[state.step % len(self._forecast_c)])
         if outdoor_c != self._outdoor_c:
             self._outdoor_c, self._forecast_then_c = outdoor_c, forecast_c
-        return abs(forecast_c - self._forecast_then_c) > FROZEN_K
+        frozen = abs(forecast_c - self._forecast_then_c) > FROZEN_K
+        return frozen or abs(outdoor_c - forecast_c) > ASTRAY_K

@@ -24,7 +24,7 @@ from wattloop.inputs.build import build_site
 Readings = Mapping[str, float]
 
 ROUNDING = 2e-7  # of float32
-STEPS_AHEAD = 2000  # of a live site's own series, laid out at a time
+AHEAD_S = 3600  # a live site's own series, such as a file of prices, are read anew this often
 
 
 def reported(scenario: Scenario, readings: Readings, group: str, key: str) -> float:
@@ -58,7 +58,7 @@ class Inputs:
             if f"{group}.available_kw" in self.heard:
                 changes[f"devices.{group}.available_per_kw"] = None
         changes["start"] = datetime.fromtimestamp(start_s, ZoneInfo(scenario.timezone)).isoformat()
-        steps = min(STEPS_AHEAD, max(1, int(3600 // scenario.step)))
+        steps = max(1, int(AHEAD_S // scenario.step))
         changes["duration"] = time_text(steps * scenario.step)
         return build_site(change_scenario(scenario, changes))
 

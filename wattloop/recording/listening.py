@@ -9,6 +9,7 @@ from configs.errors import PeerError
 from configs.scenario import Scenario
 from protocols.catalogue import Catalogue
 from protocols.mqtt.settings import LoginError, MqttSettings
+from protocols.port import Link
 from protocols.state import State
 
 if TYPE_CHECKING:
@@ -33,18 +34,35 @@ def over_modbus(scenario: Scenario, address: str, profiles: bool) -> Heard:
         try:
             with modbus_link(scenario, address, profiles) as link:
                 state, opened = link.read(), True
+                if not state["sim.speed"]:
+                    yield from _each_state(link, address)
                 while True:
                     yield state
-                    if speed := state["sim.speed"]:
-                        time.sleep(min(scenario.step / speed / SAMPLES_A_STEP, 1.0))
-                        state = link.read()
-                    else:
-                        state = link.poll(TICK_S) or state
+                    time.sleep(min(scenario.step / state["sim.speed"] / SAMPLES_A_STEP, 1.0))
+                    state = link.read()
         except PeerError as error:
             if not opened:
                 raise
             yield error
             time.sleep(TICK_S)
+
+
+def _each_state(link: Link, address: str) -> Heard:
+    """A lockstep plant lets a follower read each state before it goes on."""
+    from protocols.modbus.channel import channel_to
+    from protocols.modbus.followers import FOLLOW
+    from protocols.modbus.native import UNIT
+    from protocols.modbus.pdu import ModbusError
+
+    with closing(channel_to(address, "--modbus")) as channel:
+        while True:
+            try:
+                channel.ask(UNIT, [FOLLOW])
+            except ModbusError:  # another's server, or a gateway, can only be polled
+                break
+            yield link.read()
+    while True:
+        yield link.poll(TICK_S) or link.read()
 
 
 def messages(

@@ -2,13 +2,16 @@
 
 import contextlib
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from math import inf, isnan
 
 import numpy as np
 
-from configs.errors import PeerError
+from configs.devices.grid import Grid
+from configs.errors import InputError, PeerError
 from configs.fields import LARGEST
 from configs.scenario import Scenario
 from configs.site import Site
@@ -53,6 +56,25 @@ class Samples:
         return dict(zip(self.first, means.tolist(), strict=True))
 
 
+class Meter:
+    """What the site's own grid meter gives, to hold against the twin's."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._grids = [name for group in scenario.groups(Grid) for name in scenario.members(group)]
+        self.kwh = defaultdict[str, float](float)  # by KPI
+
+    def add_counters(self, before: State, after: State) -> None:
+        for grid, kpi in product(self._grids, ("import_kwh", "export_kwh")):
+            if (kwh := after[f"{grid}.{kpi}"] - before[f"{grid}.{kpi}"]) >= 0:
+                self.kwh[kpi] += kwh
+
+    def add_powers(self, means: dict[str, float], hours: float) -> None:
+        for grid in self._grids:
+            if not isnan(net_kwh := means[f"{grid}.power_kw"] * hours):
+                self.kwh["import_kwh"] += max(net_kwh, 0.0)
+                self.kwh["export_kwh"] += max(-net_kwh, 0.0)
+
+
 class Recorder:
     def __init__(
         self, scenario: Scenario, source: Source, options: BenchOptions, most_steps: float = inf
@@ -61,7 +83,7 @@ class Recorder:
         self._most_steps = most_steps
         self._catalogue = Catalogue(scenario)
         self._simulated: Site | None = None if source.may_be_live else build_site(scenario)
-        self._metered: dict[str, float] = {}
+        self._meter = Meter(scenario)
         self._twin: Twin | None = None
         self._samples: Samples | None = None
         self.stopping = False  # set it, from a signal handler, to end after what is in hand
@@ -76,11 +98,11 @@ class Recorder:
                     self._twin.bench.edge.simulation.last_step = self._twin.steps
         except PeerError:
             if self._twin and self._twin.steps:
-                self._twin.seal(self._metered)
+                self._twin.seal(self._meter.kwh)
             raise
         if not (self._twin and self._twin.steps):
             raise PeerError("No step of the site was heard, so there is nothing to replay.")
-        return self._twin.seal(self._metered)
+        return self._twin.seal(self._meter.kwh)
 
     def _listen(
         self,
@@ -88,16 +110,16 @@ class Recorder:
         on_listening: Callable[[], None],
         on_trouble: Callable[[str], None],
     ) -> None:
-        heard_at, troubled = time.monotonic(), False
+        heard_at, troubled, points = time.monotonic(), False, self._catalogue.device_points
         for count, news in enumerate(self._source.heard):
             if isinstance(news, State):
                 heard_at = time.monotonic()
-                troubled = troubled and all(map(isnan, news.row[4:]))
+                troubled = troubled and all(isnan(news[p.name]) for p in points)
                 if self._hear(news, stack):
                     return
             elif news and not troubled:
                 troubled = True
-                on_trouble(f"{news} Trying on.")
+                on_trouble(f"{news} The recorder keeps trying.")
             if count == 0:
                 on_listening()
             if self.stopping or self._has_gone(time.monotonic() - heard_at):
@@ -130,13 +152,16 @@ class Recorder:
         ahead = (state["sim.time"] - samples.first["sim.time"]) // self._scenario.step
         if not -1 <= ahead <= MAX_GAP_STEPS:
             raise PeerError(f"The site's clock jumped by {ahead:g} steps, so this recording ends.")
+        if self._simulated and ahead != state.step - samples.first.step:
+            raise InputError("The plant has another step. Give both the same scenario and --set.")
         if ahead == 0:
             samples.add(state)
         elif ahead > 0:
             self._close_step(samples, state if ahead == 1 else None)
-            for _ in range(int(min(ahead - 1, self._most_steps - twin.steps))):
-                twin.relive({}, {})
-            self._read_counters(samples.first, state)
+            for step in range(2, 2 + int(min(ahead - 1, self._most_steps - twin.steps))):
+                twin.relive({}, self._setpoints_before(state if step == ahead else None))
+            if self._simulated:
+                self._meter.add_counters(samples.first, state)
             self._samples = Samples(state)
         return state.finished or twin.steps >= self._most_steps
 
@@ -155,37 +180,29 @@ class Recorder:
     def _close_step(self, samples: Samples, following: State | None) -> None:
         assert self._twin is not None
         means = samples.means()
-        # A step's first state still has the set points of the step before. A poll in real time
-        # may come too late for that, but then it has seen them within the step.
-        exact = self._source.via == "mqtt" or not samples.first["sim.speed"]
-        shown = following if following and exact and self._simulated else samples.last
-        setpoints = {name: shown[name] for name in self._catalogue.setpoints}
-        if self._simulated is None:
-            setpoints |= self._as_they_ran(means)
+        setpoints = self._setpoints_before(following) or self._setpoints_in(samples.last)
+        if self._simulated is None:  # few real devices tell their set point, but all their power
+            setpoints |= _as_they_ran(self._catalogue, means)
+            self._meter.add_powers(means, self._scenario.step / 3600)
         self._twin.relive(means, setpoints)
 
-    def _as_they_ran(self, means: dict[str, float]) -> dict[str, float]:
-        """Few real devices tell their set point, but all tell what they did."""
-        for point in self._catalogue.device_points:
-            if (point.device_type, point.key) == ("grid", "power_kw") and not isnan(
-                means[point.name]
-            ):
-                net_kwh = means[point.name] * self._scenario.step / 3600
-                self._meter("import_kwh", max(net_kwh, 0.0))
-                self._meter("export_kwh", max(-net_kwh, 0.0))
-        powers = {
-            name: means.get(
-                f"{point.device}.power_kw", means.get(f"{point.device}.heat_kw", np.nan)
-            )
-            for name, point in self._catalogue.setpoints.items()
-            if point.key == "setpoint_kw"
-        }
-        return {name: kw for name, kw in powers.items() if not isnan(kw)}
+    def _setpoints_in(self, state: State) -> dict[str, float]:
+        return {name: state[name] for name in self._catalogue.setpoints}
 
-    def _read_counters(self, before: State, after: State) -> None:
-        for point in self._catalogue.device_points if self._simulated else ():
-            if point.kind == "counter" and (kwh := after[point.name] - before[point.name]) >= 0:
-                self._meter(point.key, kwh)
+    def _setpoints_before(self, first: State | None) -> dict[str, float]:
+        """A plant's first state of a step still has those of the step before.
 
-    def _meter(self, kpi: str, kwh: float) -> None:
-        self._metered[kpi] = self._metered.get(kpi, 0.0) + kwh
+        A poll in real time may come too late for that, but then it has seen them within the step.
+        """
+        if first and self._simulated and (self._source.via == "mqtt" or not first["sim.speed"]):
+            return self._setpoints_in(first)
+        return {}
+
+
+def _as_they_ran(catalogue: Catalogue, means: dict[str, float]) -> dict[str, float]:
+    powers = {
+        name: means[f"{point.device}.{'heat' if point.device_type == 'heat_store' else 'power'}_kw"]
+        for name, point in catalogue.setpoints.items()
+        if point.key == "setpoint_kw"
+    }
+    return {name: kw for name, kw in powers.items() if not isnan(kw)}

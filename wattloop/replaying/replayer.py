@@ -132,14 +132,14 @@ def _relive(
     elif isinstance(controller, str) and BUILT_IN.keys() >= set(chain_parts(controller)):
         via = via or "inprocess"  # a user's code keeps a process of its own, where a hang is caught
 
-    def stop_where_it_stopped(bench: Bench) -> None:
-        if not rules.changes.keys() & {"start", "duration", "step"}:
+    def prepare(bench: Bench) -> None:
+        if not rules.changes.keys() & {"start", "duration", "step"}:  # stop where it stopped
             bench.edge.simulation.last_step = len(original.steps)
+        if isinstance(heard := original.summary.get("recording"), dict) and heard.get("gap_steps"):
+            bench.edge.note("warning", f"{original.path} has gaps, which were bridged by guesses.")
         options.on_bench(bench)
 
-    run = run_site(
-        site, controller, via, replace(options, on_bench=stop_where_it_stopped), rules.wires
-    )
+    run = run_site(site, controller, via, replace(options, on_bench=prepare), rules.wires)
     if not original.whole:  # `expect` speaks of the whole span
         run.summary.update(status="interrupted", expect=[])
     return run

@@ -11,6 +11,9 @@ import pytest
 
 import wattloop
 from configs.errors import InputError
+from protocols.modbus.channel import channel_to
+from protocols.modbus.client import modbus_link
+from protocols.modbus.followers import FOLLOW
 from protocols.mqtt.session import Session
 from protocols.mqtt.settings import MqttSettings
 from tests.processes import (
@@ -84,20 +87,16 @@ def test_a_lockstep_run_heard_over_mqtt_replays_to_its_digest(tmp_path):
         assert wattloop.replay(tmp_path / "day", controller).digest == truth["digest"]
 
 
-def test_a_run_polled_over_modbus_replays_to_its_kpis(tmp_path):
-    from protocols.modbus.client import modbus_link
-
-    path, out = scenario_file(tmp_path, HOME), tmp_path / "day"
+def test_a_lockstep_run_followed_over_modbus_replays_to_its_digest(tmp_path):
+    path, out = scenario_file(tmp_path, HOME, duration="10d"), tmp_path / "day"
     with (
         plant(path, "--modbus", "127.0.0.1:0") as (site, at),
         recorder(path, out, "--modbus", at["modbus"]) as recording,
     ):
-        with modbus_link(wattloop.load(path), at["modbus"]) as link:
-            for step, kw in enumerate([-1, -2, 3, 1]):
-                link.exchange(step, {"battery.setpoint_kw": kw})
-                wait_until(lambda step=step: lines_in(out / "steps.csv") > step, "the step")
+        cli_json("ems", path, "--modbus", at["modbus"])
         truth, heard = summary_of(site), summary_of(recording)
-    assert wattloop.replay(out).kpi == heard["kpi"] == truth["kpi"]
+    again = wattloop.replay(out, "self-consumption")
+    assert again.kpi == heard["kpi"] == truth["kpi"] and again.digest == truth["digest"]
 
 
 def test_polling_a_plant_in_real_time_only_ever_reads(tmp_path):
@@ -205,3 +204,16 @@ def test_a_site_that_cannot_be_reached_leaves_no_folder(tmp_path):
     path, out = scenario_file(tmp_path, HOME), tmp_path / "day"
     done = cli("record", path, "--modbus", f"127.0.0.1:{free_port()}", "--out", out)
     assert done.returncode == 3 and not out.exists()
+
+
+def test_a_follower_that_stalls_does_not_stop_the_plant(tmp_path):
+    path = scenario_file(tmp_path, HOME)
+    with (
+        plant(path, "--modbus", "127.0.0.1:0") as (site, at),
+        contextlib.closing(channel_to(at["modbus"], "--modbus")) as follower,
+    ):
+        assert follower.ask(1, [FOLLOW, FOLLOW]) == bytes(8)  # step 0, and again while it waits
+        with modbus_link(wattloop.load(path), at["modbus"]) as link:
+            assert [link.exchange(step, {}).step for step in range(4)] == [1, 2, 3, 4]
+        follower.close()
+        assert summary_of(site)["steps"] == 4
