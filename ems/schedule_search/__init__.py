@@ -41,7 +41,7 @@ def _not_modelled(problem: Problem, name: str, spec: DeviceSpec) -> str | None:
     if isinstance(spec, Hvac) and f"{name}.power_kw" in problem.inputs:
         return None  # another controller runs it, so it is one more load
     if spec.type not in MODELLED:
-        return f"{name}, which is of the type {spec.type}"
+        return f"devices of the type {spec.type}"
     if isinstance(spec, Genset) and spec.start_delay:
         return f"the start_delay of {name}"
     if isinstance(spec, Load) and spec.interruptible:

@@ -23,7 +23,9 @@ class Bank:
         self._settings = problem.site.scenario.ems
         self._climbs = climbs(genes, ramps=3)
         self._held_kw = problem.claimed.get(f"{name}.setpoint_kw")
-        self._kwh = np.full(genes.shape[1], problem.start[f"{name}.soc"] * spec.capacity_kwh)
+        self._kwh: Floats = np.full(
+            genes.shape[1], problem.start[f"{name}.soc"] * spec.capacity_kwh
+        )
         self._final_kwh = problem.final_soc[name] * spec.capacity_kwh * (self._held_kw is None)
         rate = log1p(-spec.self_discharge_per_hour)
         counted_h = np.expm1(rate * self._hours) / rate if rate else self._hours
@@ -66,7 +68,7 @@ class Bank:
         lower, middle, upper = self._climbs[:, period]
         kw = lowest_kw + lower * (absorbing_kw - lowest_kw)
         kw += middle * (covering_kw - absorbing_kw) + upper * (highest_kw - covering_kw)
-        return np.maximum(np.minimum(kw, self.free_kw), lowest_kw)
+        return between(kw, lowest_kw, np.maximum(self.free_kw, lowest_kw))
 
     def advance(self, period: int, kw: Floats) -> None:
         self.kw[period] = kw
@@ -79,4 +81,4 @@ class Bank:
     @property
     def short_kwh(self) -> Floats:
         """How far below its final charge it ends."""
-        return np.maximum(self._final_kwh - self._kwh, 0.0)
+        return (self._final_kwh - self._kwh).clip(0.0)

@@ -47,12 +47,13 @@ class Set:
         following_kw = between(lack_kw, least_kw, spec.rated_kw)
         filling_kw = between(lack_kw + room_kw, least_kw, spec.rated_kw)
         lower, middle, upper = self._climbs[:, period]
-        kw: Floats = least_kw + lower * (following_kw - least_kw)
+        kw = least_kw + lower * (following_kw - least_kw)
         kw += middle * (filling_kw - following_kw) + upper * (spec.rated_kw - filling_kw)
         if self._held_kw is not None:
             kw[:] = self._held_kw
-        self.kw[period] = kw = runs * between(kw, self._floor_kw, self._most_kw)
-        return kw
+        made_kw: Floats = runs * between(kw, self._floor_kw, self._most_kw)
+        self.kw[period] = made_kw
+        return made_kw
 
     def shift(self, period: int, wanted_kw: Floats) -> Floats:
         """Make more or less, starting if need be but never stopping. Returns the change."""

@@ -9,7 +9,7 @@ from ems.search import annealing, de, ga, grid, iwo, jaya, pso, tlbo
 from ems.search.field import Field
 from ems.search.problem import Found, Problem
 
-__all__ = ["METHODS", "Found", "Problem", "check_method", "minimize"]
+__all__ = ["METHODS", "Found", "Problem", "minimize"]
 
 METHODS: dict[str, Callable[[Field], None]] = {
     "pso": pso.search,
@@ -23,18 +23,14 @@ METHODS: dict[str, Callable[[Field], None]] = {
 }
 
 
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"{method} is not a search method. {suggest(method, METHODS)}")
-
-
 def minimize(method: str, problem: Problem, rng: np.random.Generator, evaluations: int) -> Found:
     """Search with exactly `evaluations` evaluations, so that methods compare fairly.
 
     The exceptions are `grid`, which tries every candidate whatever the budget, and a problem with
     no more candidates than the budget, which any method hands to `grid`.
     """
-    check_method(method)
+    if method not in METHODS:
+        raise InputError(f"{method} is not a search method. {suggest(method, METHODS)}")
     if evaluations < 1:
         raise InputError(f"A search needs at least one evaluation, not {evaluations}.")
     field = Field(problem, rng, evaluations)

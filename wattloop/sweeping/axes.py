@@ -1,4 +1,4 @@
-"""What a sweep varies, and the scenario that each combination of values makes."""
+"""What a sweep varies, and over which values."""
 
 import itertools
 import json
@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from configs.document import parse_document
-from configs.errors import InputError, suggest
-from configs.scenario import Scenario
-from wattloop.scenarios import ScenarioSource, load
+from configs.errors import InputError
 from wattloop.sweeping.result import as_text
 
 MOST_CASES = 10_000
@@ -77,31 +75,6 @@ def combinations(axes: list[Axis]) -> Iterator[dict[str, Any]]:
         yield dict(zip(labels, values, strict=True))
 
 
-def variant(
-    source: ScenarioSource, changes: Mapping[str, Any], axes: list[Axis], values: dict[str, Any]
-) -> Scenario:
-    """The scenario of one case: first the changes, then the values, then the factors."""
-    changes = dict(changes)
-    factors: list[tuple[str, Any]] = []
-    for axis in axes:
-        for key, value in axis.share(values[axis.label]):
-            if axis.scales:
-                factors.append((key, value))
-            else:
-                changes.pop(key, None)  # so that it is applied last
-                changes[key] = value
-    scenario = load(source, changes)
-    if not factors:
-        return scenario
-    settings = scenario.model_dump(mode="json")
-    products: dict[str, Any] = {}
-    for key, factor in factors:
-        if isinstance(factor, bool) or not isinstance(factor, int | float):
-            raise InputError(f"{key} can be multiplied by a number only, not by {factor}.")
-        products[key] = _times(products.get(key, _setting(settings, key)), factor, key)
-    return load(scenario, products)
-
-
 def _plain_values(label: str, values: Iterable[Any]) -> list[Any]:
     """The values as JSON would hold them, whether they came from YAML, numpy or a range."""
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
@@ -119,35 +92,3 @@ def _plain_values(label: str, values: Iterable[Any]) -> list[Any]:
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _setting(settings: Any, key: str) -> Any:
-    """The value at a dotted key. A name in it may hold dots, as in `sizing.vary`."""
-    rest = f"{key}."
-    while rest:
-        if isinstance(settings, list):
-            settings = {str(index): item for index, item in enumerate(settings)}
-        known = settings if isinstance(settings, dict) else {}
-        name = max((name for name in known if rest.startswith(f"{name}.")), key=len, default=None)
-        if name is None:
-            raise InputError(f"{key} is not in the scenario. {suggest(rest.split('.')[0], known)}")
-        settings, rest = known[name], rest[len(name) + 1 :]
-    return settings
-
-
-def _times(value: Any, factor: float, key: str) -> Any:
-    """A number, a list or a series of any form, multiplied."""
-    match value:
-        case int() if not isinstance(value, bool):
-            product = round(value * factor, 9)
-            return int(product) if product == int(product) else product
-        case float():
-            return value * factor
-        case list():
-            return [_times(item, factor, key) for item in value]
-        case {"scale": scale}:
-            return value | {"scale": scale * factor}
-        case {"daily": _} | {"monthly": _} | {"polynomial": _}:
-            return {form: _times(items, factor, key) for form, items in value.items()}
-    found = "not set" if value is None else "no number or series"
-    raise InputError(f"{key} is {found}, so it cannot be multiplied.")

@@ -9,13 +9,15 @@ from typing import Any
 from configs.devices.renewable import Renewable
 from configs.devices.weather import Weather
 from configs.errors import InputError
+from configs.loading import find_scenario
 from configs.scenario import Scenario
 from configs.site import Floats, Site
 from wattloop.scenarios import ScenarioSource
-from wattloop.sweeping.axes import Axis, combinations, variant
+from wattloop.sweeping.axes import Axis, combinations
 from wattloop.sweeping.jobs import Task, check_job, read_site, release
 from wattloop.sweeping.result import as_text
 from wattloop.sweeping.sources import Source, read_chain
+from wattloop.sweeping.variants import Variants
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,13 @@ class Case:
 def make_cases(
     source: ScenarioSource, changes: Mapping[str, Any], axes: list[Axis], job: str
 ) -> list[Case]:
+    if not isinstance(source, Scenario):
+        source = find_scenario(source)
     sites, chain_of = Sites(job), functools.cache(read_chain)
-    cases = []
+    variants, cases = Variants(source, changes, axes), []
     for values in combinations(axes):
         try:
-            scenario = variant(source, changes, axes, values)
+            scenario = variants.make(values)
             check_job(job, scenario)
             chain = chain_of(scenario.ems.controller) if job == "run" else ()
             site, inputs_hash = sites.build(scenario)
@@ -60,13 +64,18 @@ class Sites:
 
     def build(self, scenario: Scenario) -> tuple[Site, str]:
         """The site, and a hash of its inputs."""
+        if self._job == "size":  # it adapts the scenario to the sizes that vary
+            return self._read(scenario)
         if (shape := _what_shapes_inputs(scenario)) not in self._built:
-            site = read_site(self._job, scenario)
-            hashes = {k: hashlib.sha256(v.tobytes()).hexdigest() for k, v in site.inputs.items()}
-            inputs = {k: self._series.setdefault(hashes[k], v) for k, v in site.inputs.items()}
-            self._built[shape] = replace(site, inputs=inputs), repr((site.timeline, hashes))
+            self._built[shape] = self._read(scenario)
         site, inputs_hash = self._built[shape]
         return replace(site, scenario=scenario), inputs_hash
+
+    def _read(self, scenario: Scenario) -> tuple[Site, str]:
+        site = read_site(self._job, scenario)
+        hashes = {key: hashlib.sha256(v.tobytes()).hexdigest() for key, v in site.inputs.items()}
+        inputs = {key: self._series.setdefault(hashes[key], v) for key, v in site.inputs.items()}
+        return replace(site, inputs=inputs), repr((site.timeline, hashes))
 
 
 def _what_shapes_inputs(scenario: Scenario) -> str:

@@ -45,9 +45,10 @@ def _connected(address: str) -> Iterator[Any]:
             stack.callback(log.setLevel, log.level)
             log.setLevel(logging.CRITICAL + 1)  # they print tracebacks for what we report plainly
         try:
+            _check_address(dask, address)
             client = dask.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (ValueError, TypeError) as error:
-            raise InputError(f"--scheduler {address} is no Dask address: {error}") from None
+            raise InputError(f"--scheduler {address} is no usable Dask address: {error}.") from None
         except OSError:
             raise PeerError(f"No Dask scheduler answered at {address}.") from None
         stack.callback(client.close)
@@ -55,6 +56,15 @@ def _connected(address: str) -> Iterator[Any]:
             yield client
         except (OSError, dask.client.ClosedClientError, dask.client.CancelledError):
             raise _lost(address) from None
+
+
+def _check_address(dask: Any, address: str) -> None:
+    """Before a client is made, for one that fails on its address hangs when it is collected."""
+    _, port = dask.comm.get_address_host_port(address)
+    if not 0 < port < 65536:
+        raise ValueError("its port must be from 1 to 65535")
+    if address.startswith(("tls:", "wss:")) and not dask.Security().tls_ca_file:
+        raise ValueError("Dask's configuration names no certificates for TLS")
 
 
 def _next_finished(client: Any, finished: "queue.SimpleQueue[Any]", address: str) -> Any:

@@ -62,10 +62,10 @@ def check_job(job: str, scenario: Scenario) -> None:
         from ems.optimizer import check_solver
 
         check_solver(scenario.ems.solver)
-    elif job == "size" and scenario.sizing and scenario.sizing.method:
-        from ems.search import check_method
+    elif job == "size":
+        from wattloop.sizing.search import chosen_methods
 
-        check_method(scenario.sizing.method)
+        chosen_methods(scenario, None)
 
 
 def read_site(job: str, scenario: Scenario) -> Site:
@@ -102,7 +102,8 @@ def _outcome(task: Task, elsewhere: bool) -> Row:
         from wattloop.sizing.sizer import size_site
 
         sized = size_site(task.site)
-        return {"kpi": sized.kpi, "design": sized.design, "feasible": sized.feasible}
+        row = _row(sized.kpi, sized.summary["warnings"])
+        return row | {"design": sized.design, "feasible": sized.feasible}
     if task.job == "plan":
         from wattloop.planning import plan_site
 

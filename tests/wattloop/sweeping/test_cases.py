@@ -108,6 +108,14 @@ def test_a_bad_case_is_refused_before_any_runs(texts, message):
         cases(*texts)
 
 
+def test_a_file_among_the_values_is_beside_the_scenario_in_every_case():
+    key = "devices.load.demand_kw"
+    file = "{file: ahmadi-day.csv, column: heat_kw}"
+    found = cases(f"{key}=1,{file}", "seed=1,2", source="ahmadi")
+    inputs = [case.task.site.inputs for case in found]
+    assert [each["load.demand_kw"][8] for each in inputs] == pytest.approx([1, 1, 70, 70], abs=0.01)
+
+
 def test_a_solver_is_checked_before_any_case_runs():
     with pytest.raises(InputError, match="Did you mean iwo"):
         cases("ems.solver=milp,iwoo", job="plan")

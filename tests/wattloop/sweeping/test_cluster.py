@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from configs.errors import PeerError
+from configs.errors import InputError, PeerError
 from tests.processes import PATIENCE_S, WATTLOOP, free_port, listening, started, wait_until
 from tests.sweeps import Desk, costs
 from wattloop.sweeping import cluster
@@ -86,3 +86,11 @@ def test_an_address_where_nobody_answers_is_reported(tmp_path, monkeypatch):
     with socket.socket() as deaf, pytest.raises(PeerError, match="No Dask scheduler answered"):
         deaf.bind(("127.0.0.1", 0))
         sweep(Desk(tmp_path).site, VARY, scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")
+
+
+@pytest.mark.parametrize(
+    "address", ["ftp://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1:70000", "tls://127.0.0.1:1"]
+)
+def test_an_address_that_is_none_is_refused(tmp_path, address):
+    with pytest.raises(InputError, match="no usable Dask address"):
+        sweep(Desk(tmp_path).site, VARY, scheduler=address)

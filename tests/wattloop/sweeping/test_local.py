@@ -9,7 +9,7 @@ import pytest
 
 from configs.errors import InputError
 from tests.processes import PATIENCE_S, WATTLOOP, cli, cli_json, started
-from tests.sites import CASES, ROOT, scenario
+from tests.sites import ROOT, scenario
 from tests.sweeps import Desk, costs
 from wattloop.sweeping.journal import Journal
 from wattloop.sweeping.result import write_table
@@ -122,18 +122,20 @@ def test_a_folder_with_another_result_is_left_alone(desk):
     assert (desk.home / "summary.json").read_text() == "{}"
 
 
-def test_sizes_each_case():
-    changes = {"sizing.evaluations": 200}
-    found = sweep(
-        CASES / "island.yaml",
-        {"fuels.diesel.price*": [1, 3]},
-        job="size",
-        changes=changes,
-        workers=1,
-    )
-    cheap, dear = found.kpi["npc"]
-    assert cheap < dear < 3 * cheap
-    assert found.table.filter(like="design.").shape[1] > 0
+def test_sizing_takes_pv_only_where_it_is_cheaper_than_the_grid():
+    devices = {
+        "load": {"demand_kw": 1},
+        "pv": {"rated_kw": 0, "available_per_kw": 0.5, "cost": {"capital": 1000}},
+        "grid": {},
+    }
+    study = {
+        "economics": {"years": 1, "discount_rate": 0},
+        "sizing": {"vary": {"pv.rated_kw": [0, 1, 2, 3]}},
+    }
+    site = scenario(devices, duration="1d", **study)
+    found = sweep(site, {f"{GRID}.import_price": [0.1, 1]}, job="size", workers=1)
+    assert found.table["design.pv.rated_kw"].tolist() == [0, 2]
+    assert found.kpi["npc"] == pytest.approx([876, 2000])
 
 
 def test_text_cannot_become_a_formula_in_the_table(tmp_path):
