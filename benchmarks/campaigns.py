@@ -11,15 +11,15 @@ from wattloop.inputs.build import build_site
 from wattloop.stressing.search import stress, subject_of
 from wattloop.stressing.workers import cores
 
-RUNS = 1000
-CONTROLLERS = ("self-consumption", "surplus", "day-ahead+surplus", "mpc")
+# By default, about 90 s on two cores. 1,000 campaigns of mpc are 144,000 plans.
+RUNS = {"self-consumption": 1000, "surplus": 1000, "day-ahead+surplus": 100, "mpc": 10}
 
 
 def main() -> None:
-    runs = int(sys.argv[1]) if sys.argv[1:] else RUNS
     site = build_site(wattloop.load("demo"))
     survived = True
-    for controller in sys.argv[2:] or CONTROLLERS:
+    for controller in sys.argv[2:] or RUNS:
+        runs = int(sys.argv[1]) if sys.argv[1:] else RUNS[controller]
         began = time.perf_counter()
         outcome = stress(subject_of(site, controller, None, 0), runs)
         took_s = time.perf_counter() - began

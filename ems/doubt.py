@@ -15,6 +15,7 @@ OUTSIDE_K, FAR_K = 0.05, 5.0  # beyond the comfort band
 FROZEN_K = 1.0  # a thermometer is stuck if it stands still while the forecast moves this far
 ASTRAY_K = 15.0  # no forecast is this far from the weather
 DOUBT_S = 6 * 3600
+SEASON_S = 24 * 3600  # a wrong outdoor reading stays this long in the mean that picks the season
 
 
 class Doubt:
@@ -37,8 +38,10 @@ class Doubt:
         low_c, high_c = zone.spec.comfort_c
         cold, hot = air_c < low_c - OUTSIDE_K, air_c > high_c + OUTSIDE_K
         unguarded = (cold and mode == COOL) or (hot and mode == HEAT)
-        if self._outdoor_is_wrong(state) or unguarded or ((cold or hot) and now_s <= self._until_s):
-            self._until_s = now_s + DOUBT_S
+        if self._outdoor_is_wrong(state):
+            self._until_s = now_s + SEASON_S
+        elif unguarded or ((cold or hot) and now_s <= self._until_s):
+            self._until_s = max(self._until_s, now_s + DOUBT_S)
         return now_s < self._until_s or not low_c - FAR_K < air_c < high_c + FAR_K
 
     def _outdoor_is_wrong(self, state: State) -> bool:
