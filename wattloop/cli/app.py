@@ -6,21 +6,21 @@ from typing import Annotated
 
 import typer
 
-COMMANDS = (
-    "run",
-    "plant",
-    "ems",
-    "points",
-    "plan",
-    "compare",
-    "read",
-    "record",
-    "replay",
-    "stress",
-    "size",
-    "sweep",
-    "init",
-)
+COMMANDS = {
+    "run": "Run a plant and a controller.",
+    "plant": "Serve the plant alone.",
+    "ems": "Run the EMS alone.",
+    "points": "List the points, registers and topics.",
+    "plan": "Find the best schedule.",
+    "compare": "Score controllers against the best possible.",
+    "read": "Say how a file is understood.",
+    "record": "Save a live site as a run folder.",
+    "replay": "Rerun a run folder, and fail if a KPI moves.",
+    "stress": "Break a controller with seeded faults.",
+    "size": "Find the cheapest equipment sizes.",
+    "sweep": "Try every combination of some settings.",
+    "init": "Copy a bundled scenario to edit.",
+}
 
 app = typer.Typer(
     add_completion=False,
@@ -58,5 +58,5 @@ def main(
     """A test bench for energy controllers. Try: wattloop run demo"""
 
 
-for _name in COMMANDS:
-    app.command(_name)(importlib.import_module(f"wattloop.cli.{_name}").command)
+for _name, _job in COMMANDS.items():
+    app.command(_name, short_help=_job)(importlib.import_module(f"wattloop.cli.{_name}").command)
