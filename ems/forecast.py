@@ -116,7 +116,7 @@ class Forecaster:
         """Samples of the 24 hours up to `step`, and of each earlier 24 hours, one row each."""
         ends = step - np.rint(np.arange(PAST_DAYS + 1) * self._day).astype(int)
         back = np.arange(0, max(round(self._day), 1), max(int(self._day / 96), 1))
-        return ring[(ends[:, None] - back) % self._room]
+        return np.asarray(ring[(ends[:, None] - back) % self._room])
 
     def _known_days(self, step: int) -> Indices:
         """How many days ago each day began of which the greater part is known."""
@@ -149,7 +149,7 @@ class Forecaster:
         if setting not in FADE_HOURS:
             fade *= np.minimum(usual / max(usual[0], 1e-9), 1.0)
         rows += np.nan_to_num(ring[step % self._room] - rows[:, :1]) * fade
-        return rows if signed else rows.clip(0.0)
+        return np.asarray(rows if signed else rows.clip(0.0))
 
     def _latest(self, key: str, step: int) -> float:
         values = np.roll(self._past[key], -step - 1)

@@ -165,14 +165,15 @@ class Judge:
         return replace(run, summary=run.summary | scores)
 
     def _penalty(self, run: Run, problem: Problem, least: float) -> float:
-        """For unserved load and discomfort beyond the optimum's: never less than they can save."""
+        """For unserved load and discomfort beyond the optimum's: all they can save, and more."""
         unavoidable = {key: self.optimum.kpi[key] or 0.0 for key in self._prices}
         allowance = {key: max(run.kpi[key] or 0.0, unavoidable[key]) for key in self._prices}
         excess = {key: allowance[key] - unavoidable[key] for key in self._prices}
         if max(excess.values()) < 1e-5:
             return 0.0
         priced = sum(self._prices[key] * amount for key, amount in excess.items())
-        return float(max(priced, least - _least_cost(replace(problem, allowance=allowance))))
+        saved = least - _least_cost(replace(problem, allowance=allowance))
+        return float(priced + max(saved, 0.0))
 
 
 def _least_cost(problem: Problem) -> float:
@@ -190,8 +191,9 @@ def _final_charges(bench: Bench) -> dict[str, float]:
 
 
 def _checked(controllers: Iterable[str | Controller] | None, own: str) -> list[str | Controller]:
-    chosen = [controllers] if isinstance(controllers, str) else list(controllers or ())
-    chosen = chosen or list(dict.fromkeys(["idle", "self-consumption", "day-ahead", own]))
+    usual = dict.fromkeys(["idle", "self-consumption", "day-ahead", own])
+    given = [controllers] if isinstance(controllers, str) else controllers
+    chosen: list[str | Controller] = list(given or usual)
     if len(chosen) > MOST_CONTROLLERS:
         raise InputError(f"Compare at most {MOST_CONTROLLERS} controllers, not {len(chosen)}.")
     for controller in chosen:

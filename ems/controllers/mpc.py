@@ -62,7 +62,7 @@ class Mpc:
             if (value := forecaster.measured(key, state)) is not None:
                 futures[key] = np.where(np.arange(count) < edges[1], value, rows)
         firm_h = 24.0 if self._sure else int(edges[1]) * self._step_s / 3600
-        effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, smooth=False)
+        effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, polish=False)
         schedule = planner.plan(futures, edges, later, effort, "milp")
         self._valid, self._planned = range(step, step + edges[1]), None
         if schedule:

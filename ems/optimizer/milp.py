@@ -8,7 +8,7 @@ from configs.site import Floats
 from ems.optimizer.devices import PARTS
 from ems.optimizer.model import Model
 from ems.optimizer.problem import Problem, Schedule
-from ems.optimizer.solver import Solver
+from ems.optimizer.solver import solve_model
 
 MOST_COLUMNS = 3_000_000  # about 3 GB in the solver
 NEGLIGIBLE = 1e-4  # kWh, or kelvin-hours
@@ -18,7 +18,7 @@ def solve_exactly(problem: Problem) -> Schedule:
     model = build_model(problem)
     if not model.program.width:
         return Schedule({}, 0.0, "optimal", gap=0.0)
-    x, gap = Solver(model).solve()
+    x, gap = solve_model(model)
     setpoints = {point: read(x) for point, read in model.setpoints.items()}
     warnings = (*model.warnings, *_breaches(model, x))
     return Schedule(setpoints, model.cost(x), "feasible" if gap else "optimal", warnings, gap)
@@ -35,6 +35,11 @@ def build_model(problem: Problem) -> Model:
                         f"A plan of {model.count:,} steps for this site is over the limit of "
                         f"{MOST_COLUMNS:,} variables. Take a longer step or a shorter duration."
                     )
+    model.warnings += [
+        f"{name} is left out of the plan: the optimizer has no model of a {spec.type}."
+        for name, spec in devices.items()
+        if spec.type not in (*PARTS, "weather")
+    ]
     model.grant_allowances()
     return model
 

@@ -49,7 +49,7 @@ class Bus:
     def feed(self, columns: Indices, factor: Values = 1.0) -> None:
         self._program.extend(self._rows, (factor, columns))
         most_kw = self.most_fed_kw if np.max(factor) > 0 else self.most_drawn_kw
-        most_kw += abs(factor) * self._program.upper[columns]
+        most_kw += np.abs(factor) * self._program.upper[columns]
 
     def demand(self, power_kw: Floats) -> None:
         self._program.row_lower[self._rows] += power_kw

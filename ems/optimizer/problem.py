@@ -46,7 +46,7 @@ class Periods:
 
     @cached_property
     def hours(self) -> Floats:
-        return self.steps * self.step_h
+        return self.steps.astype(float) * self.step_h
 
     @cached_property
     def begin_h(self) -> Floats:
@@ -64,7 +64,8 @@ class Periods:
         count = self.last[0] + 1
         sums = np.add.reduceat(futures, self.first[:count] - self.first[0], axis=1)
         rest = np.broadcast_to(sums[: len(self.last), 1:], (len(self.last), count - 1))
-        return np.concatenate([sums[:1, 0], rest.ravel()]) / self.steps
+        means: Floats = np.concatenate([sums[:1, 0], rest.ravel()]) / self.steps
+        return means
 
     def within(self, hours: float) -> Iterator[tuple[Indices, Indices]]:
         """Pairs each period with itself, and with those that began less than `hours` before it."""
@@ -84,7 +85,7 @@ class Effort:
     nodes: int = 2000  # of branch and bound
     seconds: float = inf  # only in real time, for a run in lockstep must repeat exactly
     firm_h: float = inf  # later periods only look ahead, so their whole numbers may be fractions
-    smooth: bool = True  # whether to even out the powers, where that costs nothing
+    polish: bool = True  # whether to refine the curves, and even out the powers
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from ems.optimizer.problem import Indices
 
 Values = float | Floats
 Term = tuple[Values, Indices]  # coefficients, and the columns that they multiply
+BY_COLUMN, MINIMISE = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
 NO_COLUMN = -1  # a term with it is left out of its row
 
 
@@ -21,11 +22,13 @@ class Program:
         self.row_lower, self.row_upper = np.empty(0), np.empty(0)
         self.whole: list[Indices] = []  # the columns that are integers
         self.width = self.height = 0  # the arrays above have room for more
+        self._blocks: list[Indices] = []
         self._entries: list[tuple[Indices, Indices, Values]] = []
 
     def columns(self, count: int, lower: Values = 0.0, upper: Values = inf) -> Indices:
         added = np.arange(self.width, self.width + count)
         self.width += count
+        self._blocks.append(added)
         self.lower, self.upper, self.cost = _grown(self.width, self.lower, self.upper, self.cost)
         self.lower[added], self.upper[added] = lower, upper
         return added
@@ -52,6 +55,11 @@ class Program:
                 (rows[:, None] if columns.ndim > 1 else rows, columns, coefficients)
             )
 
+    def outside(self, window: range, periods: int) -> Indices:
+        """The columns that belong to other periods than these."""
+        tables = [b.reshape(periods, -1) for b in self._blocks if len(b) % periods == 0]
+        return np.concatenate([np.delete(table, window, axis=0) for table in tables], axis=None)
+
     def copy(self) -> "Program":
         twin = Program()
         vars(twin).update({k: v if isinstance(v, int) else v.copy() for k, v in vars(self).items()})
@@ -59,7 +67,7 @@ class Program:
 
     def load(self) -> highspy.Highs:
         """A solver that holds this program. It has one thread, so that its answers repeat."""
-        highs = highspy.Highs()
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         width, height = self.width, self.height
@@ -68,7 +76,7 @@ class Program:
         for columns in self.whole:
             whole[columns] = 1
         highs.passModel(
-            *(width, height, len(values), highspy.MatrixFormat.kColwise, 1, 0.0),
+            *(width, height, len(values), BY_COLUMN, MINIMISE, 0.0),
             *(self.cost[:width], self.lower[:width], self.upper[:width]),
             *(self.row_lower[:height], self.row_upper[:height], starts, rows, values, whole),
         )
@@ -83,10 +91,10 @@ class Program:
             values[at : at + place.size].reshape(place.shape)[...] = coefficients
             at += place.size
         unique, index = np.unique(np.concatenate(places, axis=None), return_inverse=True)
-        values = np.bincount(index, values)
-        kept = (unique >= 0) & (values != 0.0)
+        sums = np.bincount(index, values).astype(float)
+        kept = (unique >= 0) & (sums != 0.0)
         columns, rows = np.divmod(unique[kept], self.height)
-        return np.searchsorted(columns, np.arange(self.width)), rows, values[kept]
+        return np.searchsorted(columns, np.arange(self.width)), rows, sums[kept]
 
 
 def _grown(size: int, *arrays: Floats) -> list[Floats]:

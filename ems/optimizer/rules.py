@@ -42,7 +42,8 @@ class NotAll:
 
     def pins(self, x: Floats, cases: Indices, cautious: bool) -> Indices:
         columns = self.columns[cases]
-        return columns[np.arange(len(cases)), 0 if cautious else x[columns].argmin(axis=1)]
+        pins: Indices = columns[np.arange(len(cases)), 0 if cautious else x[columns].argmin(axis=1)]
+        return pins
 
     def enforce(self, program: Program, cases: Indices) -> None:
         count, (*others, final) = len(cases), self.columns[cases].T
@@ -101,7 +102,8 @@ class Curve:
             most = x[self._mix[cases]].argmax(1)[:, None]
             piece = most - (most > piece)
         point = np.arange(self._mix.shape[1])
-        return self._mix[cases][(point < piece) | (point > piece + 1)]
+        pins: Indices = self._mix[cases][(point < piece) | (point > piece + 1)]
+        return pins
 
     def enforce(self, program: Program, cases: Indices) -> None:
         """Pieces are numbered in Gray code (Vielma and Nemhauser, 2011)."""

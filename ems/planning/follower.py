@@ -13,6 +13,7 @@ from protocols.catalogue import Setpoints
 from protocols.state import State
 
 NOTICEABLE_KW = 1e-4
+ROUNDING = 1e-6  # what float32 readings and set points may hide of a power
 
 
 class Follower:
@@ -54,10 +55,13 @@ class Follower:
         more_kw = missing_kw - planned_kw if isfinite(planned_kw) else 0.0
         missing_kw -= sum(later.get(point, 0.0) for point in self._batteries)
         given_kw = sum(planned[point] for point in own)
-        least_kw = max(missing_kw - self._limit_kw, -inf if self._may_buy else min(missing_kw, 0.0))
+        least_kw = -inf if self._may_buy else min(missing_kw, 0.0)
         most_kw = inf if self._may_sell else max(missing_kw, 0.0)
         more_kw = min(max(given_kw + more_kw, least_kw), most_kw) - given_kw
-        if abs(more_kw) < NOTICEABLE_KW:
+        more_kw = more_kw if abs(more_kw) > NOTICEABLE_KW else 0.0
+        if missing_kw > 0.0:
+            more_kw = max(more_kw, missing_kw * (1 + ROUNDING) - self._limit_kw - given_kw)
+        if not more_kw:
             return planned
         setpoints = dict(planned)
         for point in own:

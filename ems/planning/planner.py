@@ -77,7 +77,7 @@ class Planner:
         return min(max(horizon, at_least), self._timeline.steps - step % self._timeline.steps)
 
     def edges(self, futures: Futures, count: int, fine: int, longest_h: float) -> Indices:
-        """Of periods: short for `fine` steps, then ever longer, but parted where a price changes."""
+        """Of periods: short for `fine` steps, then ever longer, but parted at price changes."""
         fine, hour = min(fine, count), 3600 // self._timeline.step_s
         edges = [*range(0, fine, self.grain), fine]
         changes = np.zeros(count, bool)

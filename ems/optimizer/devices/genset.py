@@ -1,5 +1,6 @@
 """Fuel cells and engine generators."""
 
+from collections.abc import Callable
 from functools import partial
 from math import ceil, inf
 
@@ -16,6 +17,7 @@ from ems.optimizer.problem import Indices
 from ems.optimizer.program import Term
 from ems.optimizer.rules import Curve
 
+ROUND_UP = 1 + 2**-23  # so that a set point's rounding to float32 leaves no load unserved
 IDLING = 1e-5  # of its rating: a set point of 0 would stop even a set that has no least load
 
 
@@ -33,7 +35,7 @@ def add_genset(model: Model, name: str, spec: Genset) -> None:
         model.equal(0.0, (1.0, steady), (1.0, start), (-1.0, on))
         phases = [(steady, phases[0][1]), (start, 1.0 - waited_h / periods.hours)]
     outputs = [_add_output(model, name, spec, least_kw, *phase) for phase in phases]
-    level = [(1.0, power) for power, _ in outputs]
+    level: list[Term] = [(1.0, power) for power, _ in outputs]
     spare_ramp = _add_ramps(model, name, spec, least_kw, level, (on, start, stop))
 
     # Power is dumped only by a set that can go no lower.
@@ -47,7 +49,7 @@ def add_genset(model: Model, name: str, spec: Genset) -> None:
         model.flows["dumped"].append(dumped)
 
     def setpoint_kw(x: Floats) -> Floats:
-        level_kw = sum(x[power] for _, power in level)
+        level_kw = ROUND_UP * sum(x[power] for _, power in level)
         wanted_kw = np.where(x[on] > 0.5, np.clip(level_kw, least_kw, spec.rated_kw), 0.0)
         for later, earlier in periods.within(ahead_h + periods.step_h):
             ordered = earlier[(x[start[later]] > 0.5) & (wanted_kw[earlier] == 0.0)]
@@ -63,9 +65,9 @@ def _add_output(
     """Power, fuel and heat while `gate` is 1, for this `share` of the period."""
     scenario, program = model.site.scenario, model.program
     curves = spec.curves(scenario.kwh_per_unit(spec.fuel))
-    functions = [np.copy, partial(fuel_kw, curves, spec.rated_kw)]
-    heats = model.site.devices(HeatLoad) or model.site.devices(HeatStore)
-    functions += [partial(heat_kw, curves, spec.rated_kw)] if heats else []
+    functions: list[Callable[[Floats], Floats]] = [np.copy, partial(fuel_kw, curves, spec.rated_kw)]
+    if scenario.groups(HeatLoad) or scenario.groups(HeatStore):
+        functions.append(partial(heat_kw, curves, spec.rated_kw))
     curve = Curve(program, gate, (least_kw, spec.rated_kw), functions)
     model.rules += [curve] if curve.bent else []
     power, fuel, *heat = curve.outputs

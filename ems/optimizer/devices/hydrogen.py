@@ -9,7 +9,8 @@ def add_tank(model: Model, name: str, spec: HydrogenTank) -> None:
     """It takes in only what fits at a period's start, and gives only what it holds by then."""
     hours, full_kwh = model.periods.hours, spec.capacity_kg * spec.kwh_per_kg
     start_kwh, empty_kwh = model.problem.start[f"{name}.soc"] * full_kwh, spec.min_soc * full_kwh
-    stored, filled, drawn = (model.variable(most) for most in (full_kwh, *[full_kwh / hours] * 2))
+    stored = model.variable(full_kwh)
+    filled, drawn = model.variable(full_kwh / hours), model.variable(full_kwh / hours)
     model.buses[f"{name} inlet"].feed(filled, -1.0)
     model.buses[f"{name} outlet"].feed(drawn, spec.efficiency)
     earlier = model.before(stored)

@@ -1,0 +1,113 @@
+"""Branch and bound, with binaries only for the cases that the linear program broke."""
+
+import time
+from math import inf
+
+import highspy
+import numpy as np
+
+from configs.site import Floats
+from ems.optimizer.model import SCALE, Model
+from ems.optimizer.program import Program
+from ems.optimizer.relaxation import Answer, Cases, Relaxation, better
+from ems.optimizer.rules import Curve
+
+CURVE_GAP = 1e-4  # the chords of a bent curve are no nearer to it than this
+MOST_ROUNDS = 8  # each adds the cases that broke in the one before
+MOST_CASES = 1500  # with more than this, even the first node takes minutes
+SMALL = 1000  # columns; a larger program gets fewer nodes, so that the work stays alike
+WINDOW = 36  # periods
+WINDOW_NODES = 100
+NODES_A_WINDOW = 50  # of the effort; fewer windows still if the program is over LARGE
+LARGE = 60_000  # columns
+LEAN_SEARCH = {  # the dive has done the work of the heuristics, and plain branching is quickest
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_rel_gap": 0.0,
+}
+
+
+class Branching:
+    """Raises `bound`, which no plan can beat, and lowers the best plan towards it."""
+
+    def __init__(
+        self, model: Model, relaxation: Relaxation, first: Answer, deadline: float
+    ) -> None:
+        self._model, self._effort, self._deadline = model, model.problem.effort, deadline
+        self._relaxation, self.bound = relaxation, first.objective
+        bent = any(isinstance(rule, Curve) for rule in model.rules)
+        gap = max(self._effort.gap, CURVE_GAP if bent else 0.0)
+        self._tolerance = gap * max(abs(model.cost(first.x)) * model.per_money, SCALE)
+
+    def proves(self, answer: Answer | None) -> bool:
+        return answer is not None and answer.objective - self.bound <= self._tolerance
+
+    def over_all(self, best: Answer | None) -> Answer | None:
+        relaxation, program = self._relaxation, self._model.program
+        nodes = self._effort.nodes * SMALL // max(program.width, SMALL)
+        nodes = nodes if best else max(nodes, WINDOW_NODES)
+        for _ in range(MOST_ROUNDS):
+            if self.proves(best) or nodes <= 0 or time.monotonic() >= self._deadline:
+                break
+            cases = relaxation.suspects(relaxation.firm)
+            if best and sum(map(len, cases.values())) > MOST_CASES:
+                break
+            to_beat = best.objective if best else inf
+            x, bound, used = self._search(program.copy(), cases, nodes, to_beat)
+            self.bound = max(self.bound, bound)
+            if x is None:
+                break
+            found = relaxation.settle(x, cases)
+            settled = found is None or not relaxation.broken(found.x)
+            best, nodes = better(best, relaxation.dive(found)), nodes - used
+            if settled:
+                break
+        return best
+
+    def by_windows(self, best: Answer) -> Answer:
+        """Search one window of time after another, with all else fixed; then across the seams."""
+        relaxation, program, count = self._relaxation, self._model.program, self._model.count
+        if self.proves(best) or relaxation.firm.sum() <= 2 * WINDOW:
+            return best
+        most = self._effort.nodes // NODES_A_WINDOW * LARGE // max(program.width, LARGE)
+        firsts = [*range(0, count, WINDOW), *range(WINDOW // 2, count, WINDOW)]
+        x = best.x
+        for first in firsts[:most]:
+            window = range(first, min(first + WINDOW, count))
+            cases = relaxation.suspects(relaxation.firm & np.isin(np.arange(count), window))
+            if time.monotonic() >= self._deadline or not any(map(len, cases.values())):
+                continue
+            part, fixed = program.copy(), program.outside(window, count)
+            part.lower[fixed] = part.upper[fixed] = x[fixed]
+            to_beat = float((program.cost[: program.width] * x).sum())
+            found, _, _ = self._search(part, cases, WINDOW_NODES, to_beat)
+            x = x if found is None else found[: program.width]
+        settled = relaxation.settle(x, relaxation.suspects(relaxation.firm))
+        return better(best, relaxation.dive(settled)) or best
+
+    def _search(
+        self, program: Program, cases: Cases, nodes: int, to_beat: float
+    ) -> tuple[Floats | None, float, int]:
+        """A better answer that is exact in `cases`, if one is found; the bound; the nodes used."""
+        for rule in cases:
+            rule.enforce(program, cases[rule])
+        highs, cutoff = program.load(), to_beat - self._tolerance / 2
+        options = LEAN_SEARCH | {
+            "mip_abs_gap": self._tolerance / 2,
+            "mip_max_nodes": nodes,
+            "objective_bound": cutoff,
+            "time_limit": max(self._deadline - time.monotonic(), 0.01),
+        }
+        for option, value in options.items():
+            highs.setOptionValue(option, value)
+        highs.run()
+        info, solution = highs.getInfo(), highs.getSolution()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return None, cutoff, nodes
+        found = solution.value_valid and info.objective_function_value <= cutoff
+        x = np.array(solution.col_value) if found else None
+        return x, min(info.mip_dual_bound, cutoff), max(info.mip_node_count, 1)

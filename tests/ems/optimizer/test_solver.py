@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import wattloop
+from ems.optimizer import milp, solve
+from ems.optimizer.problem import Effort, Periods, Problem
+from ems.optimizer.program import Program
+from tests.sites import CASES
+from wattloop.inputs.build import build_site
+
+LEAST_COST = -0.190057
+
+
+def problem_of(case):
+    return Problem.whole_run(build_site(wattloop.load(CASES / f"{case}.yaml")))
+
+
+@pytest.mark.parametrize("effort", [Effort(nodes=0), Effort(seconds=0)])
+def test_at_its_limit_it_gives_the_best_plan_found_and_an_honest_gap(effort):
+    schedule = solve(replace(problem_of("negative96"), effort=effort))
+    assert schedule.status == "feasible"
+    assert schedule.cost - schedule.gap <= LEAST_COST <= schedule.cost + 1e-6
+
+
+@pytest.mark.parametrize(("case", "wanted"), [("tou96", False), ("negative96", True)])
+def test_binaries_come_in_only_where_the_linear_answer_is_impossible(case, wanted, monkeypatch):
+    counts, binaries = [], Program.binaries
+    monkeypatch.setattr(Program, "binaries", lambda p, n: counts.append(n) or binaries(p, n))
+    solve(problem_of(case))
+    assert bool(counts) == wanted
+    assert max(counts, default=0) < 48
+
+
+def test_the_same_problem_gets_the_same_plan():
+    first, second = (solve(problem_of("negative96")).setpoints for _ in range(2))
+    assert all(first[point].tobytes() == second[point].tobytes() for point in first)
+
+
+def test_a_plan_over_the_limit_of_size_is_refused(monkeypatch):
+    monkeypatch.setattr(milp, "MOST_COLUMNS", 100)
+    with pytest.raises(wattloop.InputError, match="Take a longer step"):
+        solve(problem_of("tou96"))
+
+
+def test_futures_fan_out_of_one_shared_period():
+    periods = Periods.fan(np.array([10, 11, 13, 14]), step_h=0.5, futures=2)
+    assert periods.previous.tolist() == [-1, 0, 1, 0, 3]
+    assert periods.hours.tolist() == [0.5, 1, 0.5, 1, 0.5]
+    assert periods.chance.tolist() == [1, 0.5, 0.5, 0.5, 0.5]
+    assert periods.means(np.array([[1.0, 2, 4, 5], [1, 6, 8, 9]])).tolist() == [1, 3, 5, 7, 9]

@@ -1,0 +1,82 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import wattloop
+from ems.forecast import Forecaster, forecast_payload
+from tests.sites import CASES, scenario
+from wattloop.inputs.build import build_site
+from wattloop.running.runner import run_site
+
+KEY = "load.demand_kw"
+
+
+def site_with(forecast, demand=None, **settings):
+    devices = {"load": {"demand_kw": demand or {"daily": [1, 2, 3, 4]}}, "grid": {}}
+    return build_site(scenario(devices, ems={"forecast": forecast}, step="6h", **settings))
+
+
+def test_a_forecast_that_ends_before_the_horizon_repeats_its_last_day():
+    payload = forecast_payload(build_site(wattloop.load(CASES / "tou96.yaml")), 90)
+    day = np.loadtxt(CASES / "tou96.csv", delimiter=",", skiprows=1, usecols=(1, 3))
+    assert payload["load_kw"] == pytest.approx(np.tile(day[:, 0], 3)[90:234])
+    assert payload["import_price"] == pytest.approx(np.tile(day[:, 1], 3)[90:234])
+
+
+@pytest.mark.parametrize("forecast", ["perfect", "persistence", "noisy"])
+@pytest.mark.parametrize("step", [0, 143, 1000])
+def test_the_topic_is_strict_json_with_a_value_for_each_time(forecast, step):
+    site = build_site(wattloop.load("demo", {"ems.forecast": forecast}))
+    payload = json.loads(json.dumps(forecast_payload(site, step), allow_nan=False))
+    assert payload["times"][0] == site.timeline.time(step).isoformat()
+    for key in ("times", "import_price", "load_kw", "heat_kw", "pv_kw", "temperature_c"):
+        assert len(payload[key]) == 72
+
+
+def test_fine_steps_are_published_as_means():
+    payload = forecast_payload(build_site(scenario({"load": {"demand_kw": 2}}, step="10s")), 0)
+    assert payload["step_s"] > 10
+    assert payload["load_kw"] == [2] * len(payload["times"])
+
+
+def test_persistence_foresees_a_day_like_all_before_it():
+    payload = forecast_payload(site_with("persistence", duration="2d"), 1)
+    assert payload["load_kw"] == pytest.approx([2, 3, 4, 1, 2, 3])
+
+
+def test_persistence_without_a_past_holds_the_present():
+    site = site_with("persistence", duration="2d")
+    site.inputs[KEY][: site.timeline.history] = np.nan
+    assert forecast_payload(site, 0)["load_kw"] == pytest.approx([1] * 6)
+
+
+def test_noise_is_seeded_grows_to_its_size_and_hangs_together():
+    def errors(seed):
+        devices, ems = {"load": {"demand_kw": 1}}, {"forecast": "noisy"}
+        site = build_site(scenario(devices, ems=ems, seed=seed))
+        return Forecaster(site).expected(0, 8000)[KEY][0] - 1
+
+    first = errors(0)
+    assert first.tolist() == errors(0).tolist() != errors(1).tolist()
+    assert first[0] == 0
+    assert first.std() == pytest.approx(0.2, rel=0.1)
+    assert np.corrcoef(first[1:], first[:-1])[0, 1] == pytest.approx(np.exp(-1 / 6), abs=0.03)
+
+
+@pytest.mark.parametrize("controller", ["mpc", "day-ahead+surplus"])
+@pytest.mark.parametrize(("forecast", "blind"), [("persistence", True), ("perfect", False)])
+def test_only_under_persistence_another_future_changes_no_earlier_command(
+    controller, forecast, blind
+):
+    changes = {"ems.forecast": forecast, "duration": "2d", "step": "3h"}
+    site, turn = build_site(wattloop.load("demo", changes)), 10
+    later = np.arange(len(site.inputs[KEY])) >= site.timeline.history + turn
+    other = {k: v if "price" in k else np.where(later, v * 0.3, v) for k, v in site.inputs.items()}
+    first, second = (
+        run_site(each, controller, "inprocess").steps.filter(regex="setpoint|limit|mode")
+        for each in (site, replace(site, inputs=other))
+    )
+    assert first[:turn].equals(second[:turn]) == blind
+    assert not first.equals(second)
