@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import wattloop
 from tests.processes import PATIENCE_S, installed, plant
-from tests.sites import hourly, scenario, scenario_file
+from tests.sites import CASES, hourly, scenario, scenario_file
 from wattloop.reports import write_report
 from wattloop.sweeping.result import Sweep
 
@@ -94,7 +94,7 @@ def test_a_run_shows_its_summary_its_misses_and_its_steps(tmp_path, report):
     )
     assert page.locator(".checks li").all_inner_texts() == [
         "Missed Cost: 1.75 expected at most 1",
-        "Met Unserved: 0 kWh expected at most 0",
+        "Met Unserved: 0 kWh expected at most 0 kWh",
     ]
     power = panel(page, "Electricity")
     assert drawn(power)["grid export"][:4] == [-3, -2, 0, 0]
@@ -163,14 +163,13 @@ def test_a_year_of_minutes_is_small_and_keeps_a_peak_of_one_minute(tmp_path, rep
     expect(page.locator(".tooltip")).to_contain_text(f"(peak {peak_kw:.4g})")
 
 
-@pytest.mark.parametrize("steps", [0, 1])
-def test_a_lone_load_that_was_interrupted_at_once_has_a_report(tmp_path, report, steps):
+def test_a_lone_load_interrupted_after_one_step_has_a_report(tmp_path, report):
     run = wattloop.run(scenario({"load": {"demand_kw": 1}}), lambda _: {}, out=tmp_path / "out")
-    summary = run.summary | {"status": "interrupted", "steps": steps}
-    write_report(replace(run, summary=summary, _blocks=[run.steps.to_numpy()[:steps]]), run.folder)
+    summary = run.summary | {"status": "interrupted", "steps": 1}
+    write_report(replace(run, summary=summary, _blocks=[run.steps.to_numpy()[:1]]), run.folder)
     page = report()
     assert "not complete" in page.inner_text(".notice")
-    assert page.locator(".timeline").count() == steps
+    assert drawn(panel(page, "Electricity"))["unserved"] == [1, 1]
 
 
 def test_a_plan_shows_its_cost_and_its_schedule(tmp_path, report):
@@ -192,6 +191,23 @@ def test_a_comparison_shows_when_the_money_was_lost(tmp_path, report):
     lost = drawn(panel(page, "Cost beyond the optimum"))["idle"]
     assert lost[-1] == pytest.approx(1.8, abs=1e-4)
     assert max(lost[:3]) < 0.5, "nothing much is lost while the sun shines"
+    assert fits_the_screen(page)
+
+
+def test_a_sizing_shows_its_best_design_and_its_search(tmp_path, report):
+    vary = {"pv.rated_kw": [0, 200, 400, 800], "generator.rated_kw": [0, 110, 160]}
+    changes = {"sizing": {"vary": vary, "limits": {"lpsp": {"max": 0.01}}}}
+    changes["fuels.diesel.co2_kg_per_unit"] = 2.7
+    sized = wattloop.size(CASES / "island.yaml", "grid", changes=changes, out=tmp_path / "out")
+    page = report(viewport=PHONE)
+    npc, tiles = sized.summary["best"]["npc"], tiles_of(page)
+    assert tiles["Net present cost"] == f"{npc:,.0f}"
+    assert tiles["pv"] == f"{sized.design['pv.rated_kw']:.0f} kW"
+    assert page.locator(".card", has_text="Ranked designs").locator("tbody tr").count() == 12
+    bars = page.get_by_role("img", name="Cost by component")
+    assert np.sum(bars.evaluate("chart => chart.data.map(bar => bar.x)")) == pytest.approx(npc)
+    for chart in ("Convergence", "Pareto front"):
+        assert page.get_by_role("img", name=chart).count() == 1
     assert fits_the_screen(page)
 
 

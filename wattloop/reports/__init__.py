@@ -10,12 +10,13 @@ PAGES = {  # by the class of the result; each module has a `page(result)`
     "Replay": "run_page",
     "Plan": "plan_page",
     "Comparison": "comparison_page",
+    "Sized": "sizing_page",
     "Sweep": "sweep_page",
 }
 
 
 def write_report(result: object, folder: Path) -> Path:
     """Write the page that suits `result` into `folder`, and return its path."""
-    if module := PAGES.get(type(result).__name__):
-        importlib.import_module(f"{__name__}.{module}").page(result).write(folder / REPORT)
+    module = importlib.import_module(f"{__name__}.{PAGES[type(result).__name__]}")
+    module.page(result).write(folder / REPORT)
     return folder / REPORT

@@ -12,6 +12,7 @@ from configs.site import Floats, Site
 from wattloop.comparing import Comparison
 from wattloop.reports.events import marks
 from wattloop.reports.markup import (
+    MONEY,
     NOTHING,
     Content,
     axis_title,
@@ -117,8 +118,8 @@ def _panels(site: Site, ranked: Sequence[Entrant], optimum: Entrant) -> Iterator
     spent = {name: np.cumsum(table.total(["cost"])) for name, table in steps.items()}
     beyond = {entrant.name: spent[entrant.name] - spent[optimum.name] for entrant in ranked}
     note = "It climbs where money is lost. Charging ahead moves it too, until the charge is used."
-    yield Panel("Cost beyond the optimum", "currency", lines(beyond, "total"), note, height=260)
-    yield Panel("Cost so far", "currency", lines(spent, "total"), height=190)
+    yield Panel("Cost beyond the optimum", MONEY, lines(beyond, "total"), note, height=260)
+    yield Panel("Cost so far", MONEY, lines(spent, "total"), height=190)
     yield prices([replace(part, colour=MUTED) for part in parts], steps[optimum.name])
     if grid := [name for part in parts if part.type == "grid" for name in part.points("power_kw")]:
         drawn = {name: table.total(grid) for name, table in steps.items()}

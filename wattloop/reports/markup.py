@@ -10,6 +10,7 @@ from configs.sizing import DESIGN_KPIS
 
 Content = Element | str | None
 MOST_ROWS = 500
+MONEY = "currency"  # a scenario does not say which
 NOTHING = 5e-5  # less would be shown as 0
 SIDES = {"min": "at least", "max": "at most"}
 
@@ -34,6 +35,8 @@ def rounded(value: float | None, unit: str = "") -> str:
     """A figure to take in at a glance. A unit of % takes a value from 0 to 1."""
     if value is None or not isfinite(value):
         return "–"
+    if not unit and 1e-6 <= abs(value) < 1e-3:  # a share, such as LPSP
+        return f"{value:.6f}".rstrip("0")
     value = round(value * 100 if unit == "%" else value, 4) + 0
     if isinstance(value, int) or abs(value) >= 1000 or not value:
         return f"{value + 0.0:,.0f}"
@@ -55,7 +58,7 @@ def axis_title(key: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def tile(label: str, value: float | None, unit: str = "", note: str = "") -> Element:
+def tile(label: Content, value: float | None, unit: str = "", note: str = "") -> Element:
     figure = tag("data", rounded(value, unit), value=str(value))
     return tag(
         "div.tile",
@@ -128,6 +131,6 @@ def expectations(checks: Sequence[Mapping[str, Any]]) -> Element | None:
         if not check["passed"] and found in (quantity(check[side], unit) for side in SIDES):
             found = f"{value * scale:.10g} {unit}".strip()  # or it would look like its bound
         outcome = verdict(check["passed"], "Met" if check["passed"] else "Missed")
-        detail = tag("span.note", f"expected {wanted}")
+        detail = tag("span.note", f"expected {wanted} {unit}".strip())
         items.append(tag("li", outcome, " ", tag("b", f"{label}: {found}"), " ", detail))
     return tag("ul.checks", *items, aria_label="Expectations") if items else None

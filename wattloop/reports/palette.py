@@ -12,6 +12,7 @@ SHADES = (
     "{}",
     *(f"color-mix(in oklab, {{}} {mix})" for mix in ("72%, black", "55%, white", "30%, white")),
 )
+SCALE = [[n / 2, f"var(--scale-{n + 1})"] for n in range(3)]  # as plotly takes it
 
 INK, MUTED, ALARM, WASTE = "var(--ink)", "var(--muted)", "var(--alarm)", "var(--waste)"
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from configs.kpi import KPIS
+from configs.kpi import KPIS, Kpi
 from configs.site import Site, Timeline
 from wattloop.cli.output import number
 from wattloop.replaying.differences import describe_parting
@@ -16,6 +16,7 @@ from wattloop.reports.markup import (
     axis_title,
     card,
     expectations,
+    label_and_unit,
     notice,
     table,
     tag,
@@ -31,9 +32,8 @@ from wattloop.reports.timeline import encode
 from wattloop.running.result import Run
 
 MOST_TILES = 6
-# After the cost, in this order, as far as they are not nothing: first what went wrong.
-HEADLINES = (
-    *("unserved_kwh", "unserved_heat_kwh", "discomfort_kh", "refused_commands"),
+HEADLINES = (  # after the cost, first what went wrong
+    *("cost", "unserved_kwh", "unserved_heat_kwh", "discomfort_kh", "refused_commands"),
     *("self_sufficiency", "import_kwh", "export_kwh", "fuel_kwh", "co2_kg", "curtailed_kwh"),
     *("peak_import_kw", "self_consumption"),
 )
@@ -55,9 +55,11 @@ def page(run: Run) -> Page:
     return report
 
 
-def headlines(kpi: Mapping[str, Any]) -> Element:
-    keys = ["cost", *(key for key in HEADLINES if abs(kpi.get(key) or 0) > NOTHING)][:MOST_TILES]
-    return tiles(tile(KPIS[key].label, kpi[key], KPIS[key].unit) for key in keys)
+def headlines(kpi: Mapping[str, Any], wanted: Sequence[str] = HEADLINES) -> Element:
+    """The first of `wanted`, and as many others as fit that are not nothing."""
+    keys = [wanted[0], *(key for key in wanted[1:] if abs(kpi.get(key) or 0) > NOTHING)]
+    named = ((key, *label_and_unit(key)) for key in keys[:MOST_TILES])
+    return tiles(tile(label, kpi[key], unit) for key, label, unit in named)
 
 
 def _against_the_original(replay: Mapping[str, Any], timeline: Timeline) -> Element:
@@ -97,10 +99,10 @@ def _in_full(value: float | None, unit: str) -> str:
     return "0" if value is not None and abs(value) < NOTHING else number(value, unit)
 
 
-def all_figures(kpi: Mapping[str, Any]) -> Element:
+def all_figures(kpi: Mapping[str, Any], known: Mapping[str, Kpi] = KPIS, note: str = "") -> Element:
     rows: list[list[Content]] = [
         [label, _in_full(kpi[key], unit), unit, tag("span.note.optional", meaning)]
-        for key, (label, unit, meaning) in KPIS.items()
+        for key, (label, unit, meaning) in known.items()
         if kpi.get(key) is not None
     ]
-    return card("All figures", table([], rows, "<><"))
+    return card("All figures", table([], rows, "<><"), note=note)

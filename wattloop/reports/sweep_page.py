@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from wattloop.reports.markup import (
+    MONEY,
     Content,
     axis_title,
     card,
@@ -19,11 +20,12 @@ from wattloop.reports.markup import (
     tiles,
 )
 from wattloop.reports.page import Json, Page
-from wattloop.reports.palette import series_colour
+from wattloop.reports.palette import SCALE, series_colour
 from wattloop.sweeping.result import Sweep, as_text
 
 Row = Mapping[str, Any]
 
+IN_MONEY = ("cost", "npc", "capital")
 MOST_LINES = 14
 MOST_CELLS_LABELLED = 120
 NOISE = 1e-7  # a KPI that varies by less does not vary
@@ -146,7 +148,7 @@ def _lines(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> 
     layout = {
         "height": 320 if others else 240,
         "xaxis": {"title": _short(along), "type": "linear" if numeric else "category"},
-        "yaxis": {"title": axis_title(kpi)},
+        "yaxis": {"title": axis_title(kpi) + f" ({MONEY})" * (kpi in IN_MONEY)},
     }
     note = f"By {', '.join(map(_short, others))}" if others else ""
     note += f": the first {MOST_LINES} of {len(groups)}" * (len(groups) > MOST_LINES)
@@ -174,7 +176,7 @@ def _heat_map(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) 
         "text": [[rounded(_found(row, kpi), unit) for row in line] for line in grid],
         "texttemplate": "%{text}" if len(rows) <= MOST_CELLS_LABELLED else "",
         "hovertemplate": "%{y}, %{x}: <b>%{text}</b><extra></extra>",
-        "colorscale": [[n / 2, f"var(--scale-{n + 1})"] for n in range(3)],
+        "colorscale": SCALE,
         "colorbar": {"thickness": 10, "outlinewidth": 0, "title": {"text": unit}},
         "xgap": 2,
         "ygap": 2,

@@ -42,17 +42,44 @@ function flowNode(svg, { name, type, colour, source }, y, hubY) {
   const d = `M${fromX} ${y}C${fromX + inward * 55} ${y} ${toX - inward * 45} ${hubY} ${toX} ${hubY}`;
   const [wire, dots] = [shape("path.wire", { d }), shape("path.dots", { d })];
   const charge = shape("circle.charge", { r: RADIUS, pathLength: 1, transform: "rotate(-90)" });
-  const [figure, detail] = [shape("text.power", { y: 15 }), shape("text.detail", { y: RADIUS + 29 })];
-  const icon = shape("path.icon", { d: ICONS[type] ?? ICONS.plug, transform: "translate(-10 -22) scale(0.84)" });
-  const label = shape("text", { y: RADIUS + 16 }, name.length > 15 ? `${name.slice(0, 13)}…` : name);
-  const body = [shape("title", {}, name), shape("circle.ring", { r: RADIUS }), charge, icon, figure, label, detail];
-  const group = shape("g", { "data-device": name }, wire, dots, shape("g", { transform: `translate(${x} ${y})` }, ...body));
+  const [figure, detail] = [
+    shape("text.power", { y: 15 }),
+    shape("text.detail", { y: RADIUS + 29 }),
+  ];
+  const icon = shape("path.icon", {
+    d: ICONS[type] ?? ICONS.plug,
+    transform: "translate(-10 -22) scale(0.84)",
+  });
+  const label = shape(
+    "text",
+    { y: RADIUS + 16 },
+    name.length > 15 ? `${name.slice(0, 13)}…` : name,
+  );
+  const body = [
+    shape("title", {}, name),
+    shape("circle.ring", { r: RADIUS }),
+    charge,
+    icon,
+    figure,
+    label,
+    detail,
+  ];
+  const group = shape(
+    "g",
+    { "data-device": name },
+    wire,
+    dots,
+    shape("g", { transform: `translate(${x} ${y})` }, ...body),
+  );
   group.style.setProperty("--colour", colour);
   svg.append(group);
   return (node, totalKw) => {
     const idle = Math.abs(node.kw) < IDLE_KW;
     const width = idle ? 1.5 : 2 + (5 * Math.abs(node.kw)) / Math.max(totalKw, Math.abs(node.kw));
-    group.setAttribute("class", `${idle ? "idle" : node.kw < 0 ? "drawing" : ""} ${node.unmet_kw > IDLE_KW ? "short" : ""}`);
+    group.setAttribute(
+      "class",
+      `${idle ? "idle" : node.kw < 0 ? "drawing" : ""} ${node.unmet_kw > IDLE_KW ? "short" : ""}`,
+    );
     [wire.style.strokeWidth, dots.style.strokeWidth] = [width, width + 1.5];
     charge.style.strokeDasharray = `${node.soc ?? 0} 1`;
     figure.textContent = power(node.kw);
@@ -61,7 +88,9 @@ function flowNode(svg, { name, type, colour, source }, y, hubY) {
       "temperature_c" in node && `${node.temperature_c.toFixed(1)} °C`,
       node.unmet_kw > IDLE_KW && `${power(node.unmet_kw)} unmet`,
       !idle && node.direction,
-    ].filter(Boolean).join(" · ");
+    ]
+      .filter(Boolean)
+      .join(" · ");
   };
 }
 
@@ -70,7 +99,11 @@ function flowBus(root, title, nodes) {
   const rows = Math.max(...sides.map((side) => side.length));
   const rowY = (row) => RADIUS + 4 + row * ROW;
   const hubY = rowY((rows - 1) / 2);
-  const svg = shape("svg", { viewBox: `0 0 ${WIDTH} ${rows * ROW}`, role: "img", "aria-label": `${title} flows` });
+  const svg = shape("svg", {
+    viewBox: `0 0 ${WIDTH} ${rows * ROW}`,
+    role: "img",
+    "aria-label": `${title} flows`,
+  });
   const updates = nodes.map((node) => {
     const side = sides[node.source ? 0 : 1];
     return flowNode(svg, node, rowY(side.indexOf(node) + (rows - side.length) / 2), hubY);

@@ -31,13 +31,21 @@ function heading(site, clock) {
   let [step, since] = [0, -Infinity];
   return (state) => {
     if (state.step !== step || state.paused) [step, since] = [state.step, performance.now()];
-    setText(byId("time"), `${clock.day(state.time_s)}, ${clock.time(state.time_s, !site.lockstep || site.step_s % 60 > 0)}`);
-    setText(byId("step"), `Step ${step.toLocaleString("en")}${site.steps ? ` of ${site.steps.toLocaleString("en")}` : ""}`);
+    setText(
+      byId("time"),
+      `${clock.day(state.time_s)}, ${clock.time(state.time_s, !site.lockstep || site.step_s % 60 > 0)}`,
+    );
+    setText(
+      byId("step"),
+      `Step ${step.toLocaleString("en")}${site.steps ? ` of ${site.steps.toLocaleString("en")}` : ""}`,
+    );
     Object.assign(byId("progress"), { hidden: !site.steps, max: site.steps ?? 1, value: step });
-    const waiting = site.lockstep && performance.now() - since > WAITING_MS + (1000 * site.step_s) / state.speed;
+    const waiting =
+      site.lockstep && performance.now() - since > WAITING_MS + (1000 * site.step_s) / state.speed;
     if (state.finished) showStatus("Finished", "", false);
     else if (state.paused) showStatus("Paused", "held", !site.read_only);
-    else if (waiting) showStatus(`Waiting for the command for step ${step}`, "held", !site.read_only);
+    else if (waiting)
+      showStatus(`Waiting for the command for step ${step}`, "held", !site.read_only);
     else showStatus("Running", "running", !site.read_only);
   };
 }
@@ -56,10 +64,15 @@ async function main() {
   const [site, first] = await Promise.all([ask("site"), ask("state")]);
   const clock = new Clock(site.zone);
   const showCharts = rollingCharts(site);
-  const parts = [heading(site, clock), flowDiagram(byId("flows"), first), clockControls(site), holdForm(site)];
+  const parts = [
+    heading(site, clock),
+    flowDiagram(byId("flows"), first),
+    clockControls(site),
+    holdForm(site),
+  ];
   parts.push(trafficTable(site, clock), pointTable(site));
   faultForm(site);
-  for (let state = first; ; ) {
+  for (let state = first; ;) {
     const began = performance.now();
     if (state && state.run !== site.run) return location.reload(); // a new plant on the same port
     if (state) {
@@ -72,7 +85,9 @@ async function main() {
       byId("flows").classList.add("still");
     }
     // A slow machine rests as long as it worked, so that the page stays quick to the touch.
-    await new Promise((wake) => setTimeout(wake, state ? Math.max(POLL_MS, performance.now() - began) : RETRY_MS));
+    await new Promise((wake) =>
+      setTimeout(wake, state ? Math.max(POLL_MS, performance.now() - began) : RETRY_MS),
+    );
     state = await ask("state").catch(() => null);
   }
 }

@@ -28,22 +28,43 @@ function pointTable(site) {
     for (const { point, index, cell } of shown) {
       const value = values[index] ?? NaN;
       const missing = point.writable ? "not set" : "missing";
-      setText(cell, Number.isNaN(value) ? missing : point.name.startsWith("sim.") ? `${value}` : rounded(value));
+      setText(
+        cell,
+        Number.isNaN(value) ? missing : point.name.startsWith("sim.") ? `${value}` : rounded(value),
+      );
       cell.classList.toggle("note", Number.isNaN(value));
     }
   };
   const list = () => {
     const wanted = byId("filter").value.trim().toLowerCase();
-    const found = [...site.points.entries()].filter(([, point]) => point.name.toLowerCase().includes(wanted));
-    shown = found.slice(0, MOST_POINTS_LISTED).map(([index, point]) => ({ index, point, cell: element("td.number") }));
+    const found = [...site.points.entries()].filter(([, point]) =>
+      point.name.toLowerCase().includes(wanted),
+    );
+    shown = found
+      .slice(0, MOST_POINTS_LISTED)
+      .map(([index, point]) => ({ index, point, cell: element("td.number") }));
     const rows = shown.map(({ point, cell }) => {
-      const name = element("td", keyed(point.name, point.colour ?? "transparent"), point.writable ? badge("writable") : null);
-      const rest = [element("td", point.unit), element("td.number", point.address), element("td", point.type)];
-      return Object.assign(element("tr", name, cell, ...rest, element("td", point.topic)), { title: point.meaning });
+      const name = element(
+        "td",
+        keyed(point.name, point.colour ?? "transparent"),
+        point.writable ? badge("writable") : null,
+      );
+      const rest = [
+        element("td", point.unit),
+        element("td.number", point.address),
+        element("td", point.type),
+      ];
+      return Object.assign(element("tr", name, cell, ...rest, element("td", point.topic)), {
+        title: point.meaning,
+      });
     });
     byId("points").replaceChildren(...rows);
     const more = found.length - shown.length;
-    byId("unlisted").textContent = more ? `${more} more: filter to find them.` : found.length ? "" : "No point has that name.";
+    byId("unlisted").textContent = more
+      ? `${more} more: filter to find them.`
+      : found.length
+        ? ""
+        : "No point has that name.";
     fill();
   };
   byId("filter").oninput = list;
@@ -57,15 +78,30 @@ function pointTable(site) {
 function trafficTable(site, clock) {
   const wires = Object.entries(site.wires).map(([wire, address]) => `${wire} at ${address}`);
   const showClients = whenChanged((clients) => {
-    const names = clients.map((client) => Object.assign(badge("accepted"), { textContent: client }));
-    const nobody = element("span.note", `No client is connected. The plant serves ${wires.join(" and ")}.`);
+    const names = clients.map((client) =>
+      Object.assign(badge("accepted"), { textContent: client }),
+    );
+    const nobody = element(
+      "span.note",
+      `No client is connected. The plant serves ${wires.join(" and ")}.`,
+    );
     byId("clients").replaceChildren(...(names.length ? names : [nobody]));
   });
   const showLog = whenChanged((log) => {
     const rows = log.map(({ time_s: s, kind, client, text, times }) => {
-      const message = element("span.message", text, times > 1 ? element("span.note", ` ${times} times`) : null);
+      const message = element(
+        "span.message",
+        text,
+        times > 1 ? element("span.note", ` ${times} times`) : null,
+      );
       const time = element("time", clock.time(s, true));
-      return element("tr", element("td", time), element("td", badge(kind)), element("td.optional", client), element("td", message));
+      return element(
+        "tr",
+        element("td", time),
+        element("td", badge(kind)),
+        element("td.optional", client),
+        element("td", message),
+      );
     });
     const none = Object.assign(element("td.note", "No command has come yet."), { colSpan: 4 });
     byId("log").replaceChildren(...(rows.length ? rows : [element("tr", none)]));
@@ -74,7 +110,10 @@ function trafficTable(site, clock) {
     showClients(clients);
     showLog(log);
     const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
-    setText(byId("summary"), `${count(clients.length, "client")}, ${count(accepted, "command")}${refused ? `, ${refused} refused` : ""}`);
+    setText(
+      byId("summary"),
+      `${count(clients.length, "client")}, ${count(accepted, "command")}${refused ? `, ${refused} refused` : ""}`,
+    );
     byId("summary").classList.toggle("trouble", refused > 0);
   };
 }

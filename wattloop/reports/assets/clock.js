@@ -37,7 +37,9 @@ class Clock {
   }
 
   time(s, seconds = false) {
-    return this.wall(s).toISOString().slice(11, seconds ? 19 : 16);
+    return this.wall(s)
+      .toISOString()
+      .slice(11, seconds ? 19 : 16);
   }
 
   date(s) {
@@ -69,14 +71,18 @@ class Clock {
     const tickvals = [];
     for (let n = 0, s = -Infinity; s <= toS; n++) {
       const wallS = (Math.floor(start / 1000 / spanS) + n) * spanS;
-      if (spanS >= MONTH_S) s = this.unix(Date.UTC(start.getUTCFullYear(), (n * spanS) / MONTH_S) / 1000);
+      if (spanS >= MONTH_S)
+        s = this.unix(Date.UTC(start.getUTCFullYear(), (n * spanS) / MONTH_S) / 1000);
       else s = spanS > HOUR_S ? this.unix(wallS) : wallS - start / 1000 + Math.floor(fromS);
       if (s >= fromS && s <= toS) tickvals.push(s);
     }
     const label = (s) => {
       const wall = this.wall(s);
-      if (spanS >= MONTH_S) return wall.getUTCMonth() ? MONTHS[wall.getUTCMonth()] : `${wall.getUTCFullYear()}`;
-      return spanS >= DAY_S || wall % (DAY_S * 1000) === 0 ? this.date(s) : this.time(s, spanS < 60);
+      if (spanS >= MONTH_S)
+        return wall.getUTCMonth() ? MONTHS[wall.getUTCMonth()] : `${wall.getUTCFullYear()}`;
+      return spanS >= DAY_S || wall % (DAY_S * 1000) === 0
+        ? this.date(s)
+        : this.time(s, spanS < 60);
     };
     return { tickvals, ticktext: tickvals.map(label) };
   }

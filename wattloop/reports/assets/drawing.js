@@ -24,7 +24,9 @@ function rounded(value) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
   const digits = size >= 1000 ? 0 : size >= 10 ? 1 : size >= 1 ? 2 : 3;
-  return (Number(value.toFixed(digits)) + 0).toLocaleString("en", { maximumFractionDigits: digits });
+  return (Number(value.toFixed(digits)) + 0).toLocaleString("en", {
+    maximumFractionDigits: digits,
+  });
 }
 
 const paints = new Map();
@@ -55,12 +57,23 @@ function prepared(value, key = "") {
 
 /** An axis's `title` is a plain string here. */
 function plot(holder, data, layout) {
-  const lines = { gridcolor: "var(--rule)", zerolinecolor: "var(--muted)", ticks: "", ticklabelstandoff: 6 };
+  const lines = {
+    gridcolor: "var(--rule)",
+    zerolinecolor: "var(--muted)",
+    ticks: "",
+    ticklabelstandoff: 6,
+  };
   const axis = ({ title, ...own } = {}) => ({
     ...{ ...lines, automargin: true, fixedrange: true, showgrid: own.type !== "category", ...own },
-    title: { text: title ?? "", font: { size: 12 }, ...(own.automargin !== false && { standoff: 12 }) },
+    ...(title && {
+      title: { text: title, font: { size: 12 }, ...(own.automargin !== false && { standoff: 12 }) },
+    }),
   });
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: "var(--muted)" };
+  const font = {
+    family: getComputedStyle(document.body).fontFamily,
+    size: 12,
+    color: "var(--muted)",
+  };
   const full = {
     width: holder.clientWidth,
     height: 320,
@@ -70,7 +83,11 @@ function plot(holder, data, layout) {
     plot_bgcolor: "transparent",
     showlegend: false,
     bargap: 0.35,
-    hoverlabel: { bgcolor: "var(--card)", bordercolor: "var(--muted)", font: { ...font, color: "var(--ink)" } },
+    hoverlabel: {
+      bgcolor: "var(--card)",
+      bordercolor: "var(--muted)",
+      font: { ...font, color: "var(--ink)" },
+    },
     ...layout,
     xaxis: axis({ zeroline: false, ...layout.xaxis }),
     yaxis: axis(layout.yaxis),

@@ -15,7 +15,10 @@ class Timeline {
     this.tooltip = Object.assign(element("div.tooltip"), { hidden: true });
     this.list = element("div");
     root.append(this.lanes, this.list, this.tooltip);
-    root.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.point(null));
+    root.addEventListener(
+      "pointerleave",
+      (event) => event.pointerType === "mouse" && this.point(null),
+    );
   }
 
   /** `edges` are the times between the points, so there is one more of them. */
@@ -41,13 +44,17 @@ class Timeline {
   /** The indices at which the points in view begin, pooled over round spans of time. */
   cuts() {
     const { edges, range } = this;
-    const first = Math.max(0, edges.findLastIndex((s) => s <= range[0]));
+    const first = Math.max(
+      0,
+      edges.findLastIndex((s) => s <= range[0]),
+    );
     const last = Math.min(edges.findLastIndex((s) => s < range[1]) + 1, edges.length - 1);
     const least = (last - first) / MOST_POINTS;
     const counts = POOL_SPANS_S.map((s) => s / (edges[1] - edges[0])).filter(Number.isInteger);
     const pool = least <= 1 ? 1 : (counts.find((count) => count >= least) ?? Math.ceil(least));
     const cuts = [];
-    for (let i = first - (first % pool); i < last + pool; i += pool) cuts.push(Math.min(i, edges.length - 1));
+    for (let i = first - (first % pool); i < last + pool; i += pool)
+      cuts.push(Math.min(i, edges.length - 1));
     return cuts;
   }
 
@@ -65,7 +72,9 @@ class Timeline {
       ticks: clock.ticks(...range, Math.max(3, this.root.clientWidth / 85)),
       draggable: this.draggable ?? false,
       shapes: marks
-        .filter((mark) => mark.end_s > mark.start_s && mark.end_s - mark.start_s < range[1] - range[0])
+        .filter(
+          (mark) => mark.end_s > mark.start_s && mark.end_s - mark.start_s < range[1] - range[0],
+        )
         .slice(0, 40)
         .map((mark) => ({ ...shade, fillcolor, x0: mark.start_s, x1: mark.end_s })),
     };
@@ -85,13 +94,17 @@ class Timeline {
       key.dataset.kind = lane.dataset.kind = kind;
       for (const mark of marks.filter((mark) => mark.kind === kind)) {
         const [left, right] = [percent(mark.start_s), percent(mark.end_s)];
-        lane.appendChild(element("i")).style.cssText = `left:min(${left}%,100% - 3px);width:${right - left}%`;
+        lane.appendChild(element("i")).style.cssText =
+          `left:min(${left}%,100% - 3px);width:${right - left}%`;
       }
       legend.append(key);
       lanes.append(lane);
     }
     this.lanes.hidden = !this.marks.length;
-    this.lanes.replaceChildren(element("div.panel-head", element("h3", "Events"), element("span.note"), legend), lanes);
+    this.lanes.replaceChildren(
+      element("div.panel-head", element("h3", "Events"), element("span.note"), legend),
+      lanes,
+    );
   }
 
   /** Moves the cursor of every panel, and reads out the one under the pointer. */
@@ -109,8 +122,13 @@ class Timeline {
     }
     if (away) return;
     const slackS = (4 * (range[1] - range[0])) / width;
-    const point = Math.max(0, x.findLastIndex((start) => start <= s));
-    const near = this.marks.filter((mark) => mark.start_s - slackS <= s && s <= mark.end_s + slackS);
+    const point = Math.max(
+      0,
+      x.findLastIndex((start) => start <= s),
+    );
+    const near = this.marks.filter(
+      (mark) => mark.start_s - slackS <= s && s <= mark.end_s + slackS,
+    );
     this.tooltip.replaceChildren(
       element("b", this.clock.span(x[point], x[point + 1])),
       ...(panel?.readout(point) ?? []),
@@ -119,7 +137,8 @@ class Timeline {
     const frame = this.root.getBoundingClientRect();
     const left = event.clientX - frame.left + (share > 0.5 ? -this.tooltip.offsetWidth - 16 : 16);
     this.tooltip.style.left = `${Math.max(0, Math.min(left, frame.width - this.tooltip.offsetWidth))}px`;
-    const above = event.pointerType !== "mouse" || event.clientY + this.tooltip.offsetHeight + 16 > innerHeight;
+    const above =
+      event.pointerType !== "mouse" || event.clientY + this.tooltip.offsetHeight + 16 > innerHeight;
     this.tooltip.style.top = `${event.clientY - frame.top + (above ? -this.tooltip.offsetHeight - 16 : 16)}px`;
   }
 }
