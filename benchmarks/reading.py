@@ -18,19 +18,22 @@ from wattloop.reading.series import read_series
 
 MINUTES = 525_600
 # By name: the separator, the decimal mark and the spelling of the stamps.
-DIALECTS = {"ISO": (",", ".", "%Y-%m-%dT%H:%M:%SZ"), "European": (";", ",", "%d.%m.%Y %H:%M")}
+DIALECTS = {
+    "plain": (",", ".", "{0}-{1}-{2} {3}:00"),  # pandas' quickest case
+    "offsets": (",", ".", "{0}-{1}-{2}T{3}:00+01:00"),
+    "European": (";", ",", "{2}.{1}.{0} {3}"),
+}
 
 
 def write(path: Path, dialect: str, years: int) -> None:
-    separator, decimal, _ = DIALECTS[dialect]
+    separator, decimal, form = DIALECTS[dialect]
     noise = np.random.default_rng(0)
     with path.open("w") as file:
         file.write(separator.join(["time", "load_kw", "pv_kw\n"]))
         for year in range(years):
             times = np.datetime64("2015-01-01T00:00") + year * MINUTES + np.arange(MINUTES)
             stamps = [
-                f"{t}:00Z" if dialect == "ISO" else f"{t[8:10]}.{t[5:7]}.{t[:4]} {t[11:]}"
-                for t in times.astype(str).tolist()
+                form.format(t[:4], t[5:7], t[8:10], t[11:]) for t in times.astype(str).tolist()
             ]
             cells = [
                 f"{kw:.3f}".replace(".", decimal) for kw in noise.gamma(2, 1, MINUTES).tolist()
@@ -41,13 +44,18 @@ def write(path: Path, dialect: str, years: int) -> None:
 
 def measure(reader: str, dialect: str, path: str) -> None:
     """Prints CPU seconds, the megabytes added to the process's peak, and the energy found."""
-    separator, decimal, form = DIALECTS[dialect]
+    separator, decimal, _ = DIALECTS[dialect]
     before_mb, began = _peak_mb(), time.process_time()
     if reader == "wattloop":
         energy_kwh = read_series(path, "load", timezone="UTC").summary["energy_kwh"]
     else:
-        table = pd.read_csv(path, sep=separator, decimal=decimal, usecols=["time", "load_kw"])
-        pd.to_datetime(table["time"], format="ISO8601" if dialect == "ISO" else form, utc=True)
+        table = pd.read_csv(
+            path,
+            sep=separator,
+            decimal=decimal,
+            parse_dates=["time"],
+            date_format="%d.%m.%Y %H:%M" if dialect == "European" else None,
+        )
         energy_kwh = table["load_kw"].sum() / 60
     print(json.dumps([time.process_time() - began, _peak_mb() - before_mb, energy_kwh]))
 
@@ -66,7 +74,7 @@ def main() -> None:
     print(f"{'file':20}{'wattloop':>18}{'pandas':>18}{'time ratio':>12}")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "minutes.csv"
-        for dialect, years in (("ISO", 1), ("European", 1), ("ISO", 10)):
+        for dialect, years in (*((name, 1) for name in DIALECTS), ("plain", 10)):
             _apart("write", dialect, path, years)  # a child inherits this process's peak
             ours, theirs = (json.loads(_apart(r, dialect, path)) for r in ("wattloop", "pandas"))
             if abs(ours[2] / theirs[2] - 1) > 1e-9:

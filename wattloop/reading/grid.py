@@ -5,12 +5,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wattloop.reading.request import Unreadable
-from wattloop.reading.table import MAX_CELL_BYTES, Cells, Mask, Rows, refuse_size
+from wattloop.reading.table import MAX_CELL_BYTES, MAX_ROWS, Cells, Mask, Rows, refuse_size
 
 MAX_CELLS = 150_000_000
-BLOCK_BYTES = 2**20
+BLOCK_BYTES, BLOCK_ROWS = 2**20, 2**15  # few enough at a time to stay in the processor's cache
 NEWLINE, QUOTE = ord("\n"), ord('"')
 PADDING = b" \t\"'="  # Excel keeps a cell as text with ' or ="…"
+
+_IS_PADDING = np.isin(np.arange(256), list(PADDING))
 
 Places = NDArray[np.int32]
 
@@ -30,13 +32,12 @@ class Grid:
 
     def __init__(self, text: bytes, start: int, mark: str, first_line: int) -> None:
         """Of the text from `start` on, which is the line numbered `first_line`."""
-        lines = text.count(b"\n")
-        refuse_size(lines, 0)
-        if lines + text.count(mark.encode()) > MAX_CELLS:
+        if len(text) > MAX_ROWS:
+            refuse_size(text.count(b"\n"), 0)
+        if len(text) > MAX_CELLS and text.count(mark.encode()) > MAX_CELLS:
             raise Unreadable(f"has more than {MAX_CELLS:,} cells, the limit. Export less of it.")
         body = b"".join([b"\n", memoryview(text)[start:], b"\n", bytes(MAX_CELL_BYTES)])
         self.bytes = np.frombuffer(body, np.uint8)
-        self.padded = any(bytes([pad]) in body for pad in PADDING)
         ends = _places(self.bytes, ord(mark), NEWLINE)
         row_ends = _places(self.bytes[ends], NEWLINE)
         breaks = ends[row_ends]
@@ -51,11 +52,11 @@ class Grid:
         self.lines += first_line
 
     def _quoted(self, ends: Places, breaks: Places, mark: str) -> Mask:
-        quotes = np.flatnonzero(self.bytes == QUOTE)
+        quotes = _places(self.bytes, QUOTE)
         before = np.searchsorted(quotes, ends)
-        edges = [ord(mark), NEWLINE, QUOTE, ord(" "), ord("=")]
+        is_edge = np.isin(np.arange(256), [ord(mark), NEWLINE, QUOTE, ord(" "), ord("=")])
         beside = np.concatenate([self.bytes[quotes[::2] - 1], self.bytes[quotes[1::2] + 1]])
-        if len(quotes) % 2 == 0 and np.isin(beside, edges).all():
+        if len(quotes) % 2 == 0 and is_edge[beside].all():
             return np.asarray(before % 2, bool)
         # With a stray quote, as in 12" pipe, no cell may run over a line's end.
         line = np.searchsorted(breaks, ends, "right") - 1
@@ -66,9 +67,13 @@ class Grid:
 
     def cells(self, column: int, rows: Rows | slice) -> Cells:
         firsts, widths = self.firsts[rows], self.widths[rows]
-        at = firsts + np.minimum(column, widths - 1)
-        starts = self.ends[at] + 1
-        lengths = np.where(column < widths, self.ends[at + 1] - starts, 0)
+        starts, lengths, padded = np.empty_like(firsts), np.empty_like(firsts), False
+        for first in range(0, len(firsts), BLOCK_ROWS):
+            block = slice(first, first + BLOCK_ROWS)
+            at = firsts[block] + np.minimum(column, widths[block] - 1)
+            begins, ends = self.ends[at] + 1, self.ends[at + 1]
+            starts[block], lengths[block] = begins, (ends - begins) * (column < widths[block])
+            padded = padded or bool(_IS_PADDING[self.bytes[np.append(begins, ends - 1)]].any())
         longest, usual = int(lengths.max(initial=1)), int(lengths.sum()) // max(len(lengths), 1)
         # One long remark must not widen millions of short cells.
         width = min(longest, MAX_CELL_BYTES if len(lengths) < 10**6 else 48 + usual, MAX_CELL_BYTES)
@@ -76,7 +81,7 @@ class Grid:
         for place in range(lengths.min(initial=width), width):
             matrix[:, place] *= place < lengths
         cells: Cells = matrix.view(f"S{width}")[:, 0]
-        return np.strings.strip(cells, PADDING) if self.padded else cells
+        return np.strings.strip(cells, PADDING) if padded else cells
 
     def refuse_cells_past(self, width: int, mark: str) -> None:
         rows = np.flatnonzero(self.widths > width)

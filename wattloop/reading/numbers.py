@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from configs.site import Floats
@@ -108,9 +109,17 @@ def _values(parts: re.Match[bytes], matrix: NDArray[np.uint8], mark: str) -> Flo
     else:
         point = len(places) - decimals
         text = np.insert(matrix[:, [*places, *range(*parts.span("power"))]], point, ord("."), 1)
-        with np.errstate(over="ignore"):
-            values = np.ascontiguousarray(text).view(f"S{text.shape[1]}")[:, 0].astype(float)
+        values = _long_floats(text)
     return -values if re.search(rb"[-(]", parts["before"] + parts["after"]) else values
+
+
+def _long_floats(text: NDArray[np.uint8]) -> Floats:
+    """orjson is as exact as `float` and far quicker, but takes only JSON's way of writing."""
+    joined = np.insert(text, text.shape[1], ord(","), 1).tobytes()
+    try:
+        return np.array(orjson.loads(b"[" + joined[:-1] + b"]"), float)
+    except orjson.JSONDecodeError:
+        return np.array([float(number) for number in joined.split(b",")[:-1]])
 
 
 def _evidence(cell: bytes) -> str:

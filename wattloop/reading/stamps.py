@@ -147,8 +147,8 @@ def length_between(days_s: Floats, start: Floats, end: Floats, shift_s: Floats) 
 
 def _offsets_are_ends(stamps: Stamps) -> bool:
     """`00:00-01:00` is a range, not an offset, if the second part moves with the first."""
-    behind = stamps.offset < 0
-    ends, starts = -stamps.offset[behind][:2000], stamps.clock[behind][:2000]
+    behind = np.flatnonzero(stamps.offset[:2000] < 0)
+    ends, starts = -stamps.offset[behind], stamps.clock[behind]
     distinct = len(np.unique(ends))
     return distinct > 4 or (distinct > 1 and len(np.unique((ends - starts) % DAY_S)) == 1)
 

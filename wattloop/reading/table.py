@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -107,15 +108,18 @@ def by_shape(cells: Cells) -> Iterator[tuple[bytes, Rows, NDArray[np.uint8]]]:
     A million cells have a handful of shapes. Each is parsed once, and its digits are then taken
     from all of its cells at the same places.
     """
-    shapes = np.frombuffer(cells.tobytes().translate(ZEROED), cells.dtype)
+    zeroed = cells.tobytes().translate(ZEROED)
+    shapes, rows = np.frombuffer(zeroed, cells.dtype), np.arange(len(cells))
     matrix = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
-    rows = np.arange(len(cells))
-    for _ in range(8):
-        if not len(rows):
-            return
-        same = shapes == shapes[0]
-        whole = len(rows) == len(cells) and same.all()
-        yield bytes(shapes[0]), rows[same], matrix if whole else matrix[rows[same]]
+    if len(cells) and zeroed.startswith(memoryview(zeroed)[cells.itemsize :]):  # all alike
+        yield bytes(shapes[0]), rows, matrix
+        return
+    for _ in range(12):  # taking out the commonest shapes is quicker than sorting them all
+        if len(rows) < 1000:
+            break
+        shape = Counter(shapes[:: len(rows) // 50].tolist()).most_common(1)[0][0]
+        same = shapes == shape
+        yield shape, rows[same], matrix[rows[same]]
         shapes, rows = shapes[~same], rows[~same]
     distinct, group, counts = np.unique(shapes, return_inverse=True, return_counts=True)
     if len(distinct) > MAX_SHAPES:

@@ -169,7 +169,7 @@ def _with_clock(table: Table, dates: Timing, clock: int | None, request: Request
         timing = replace(timing, wall=days + stamps.clock, offset=stamps.offset, length=length)
         return _noting_midnight(timing, stamps.clock)
     number, minutes = _whole(table, at), calendar_columns(table, PARTS[3])
-    most = np.nanmax(number)
+    most = np.nan_to_num(number).max()
     if minutes or most > 300:
         hour, minute = (number, _whole(table, minutes[0])) if minutes else np.divmod(number, 100)
         seconds = np.where((hour < 25) & (minute <= 60), hour * 3600 + minute * 60, np.nan)
@@ -178,7 +178,7 @@ def _with_clock(table: Table, dates: Timing, clock: int | None, request: Request
     hourly = is_named(table, at, "hours?|hr|he|hora|heure|ora|stunde|uur|time")
     if most < 23 * 3600 / step_s - 1 and not (hourly and step_s == 3600):
         raise Unreadable(f"numbers its periods up to {most:.0f}, which does not say their length.")
-    if np.nanmin(number) > 0 and (most >= DAY_S / step_s or is_named(table, at, f"{END}|period")):
+    if not (number == 0).any() and (most >= DAY_S / step_s or is_named(table, at, f"{END}|period")):
         wall = days + (number - 1) * step_s
         return replace(timing, wall=wall, midnight=days, length=np.full(table.rows, float(step_s)))
     return replace(timing, wall=days + number * step_s, midnight=days)

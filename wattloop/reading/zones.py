@@ -103,6 +103,8 @@ def localize(wall: Floats, zone: tzinfo) -> Floats:
     In the repeated hour, a time that is given once belongs to the first pass.
     """
     edges, offsets = offset_spans(zone, wall.min(), wall.max())
+    if len(offsets) == 1:
+        return wall - float(offsets[0])
     leaves, enters = edges[1:-1] + offsets[:-1], edges[1:-1] + offsets[1:]
     span = np.searchsorted(leaves, wall, "right")
     times = wall - offsets[span]

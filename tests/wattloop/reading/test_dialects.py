@@ -167,3 +167,11 @@ ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
 )
 def test_a_file_that_is_no_series_gets_its_cause(tmp_path, content, cause):
     assert cause in refusal(tmp_path, content)
+
+
+def test_a_file_of_many_blocks_reads_like_a_small_one(tmp_path):
+    watts = np.random.default_rng(0).integers(-3000, 30000, 70_000)
+    cells = [f'" {power}"' if n > 69_000 else power for n, power in enumerate(watts)]
+    series = read(tmp_path, rows(cells, "time,net_w", minutes=1)).series
+    assert list(series) == list(watts / 1000)
+    assert series.index[-1] - series.index[0] == timedelta(minutes=69_999)
