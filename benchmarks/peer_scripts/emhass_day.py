@@ -31,7 +31,8 @@ config = json.loads((data / "config_defaults.json").read_text()) | {
     "maximum_power_from_grid": grid["import_limit_kw"] * 1000,
     "maximum_power_to_grid": grid["export_limit_kw"] * 1000,
     "battery_nominal_energy_capacity": battery["capacity_kwh"] * 1000,
-    "battery_charge_power_max": battery["max_charge_kw"] * 1000 * battery["charge_efficiency"],
+    "battery_charge_power_max": battery["max_charge_kw"] * 1000,
+    # EMHASS limits the discharge on the stored side, and the charge at the terminals.
     "battery_discharge_power_max": battery["max_discharge_kw"]
     * 1000
     / battery["discharge_efficiency"],

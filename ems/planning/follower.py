@@ -1,14 +1,17 @@
-"""Bends a plan's battery set points to what the meter shows."""
+"""Bends a plan's set points to what the readings show."""
 
 from math import inf, isfinite, isnan, nan
 
 from configs.devices.genset import Genset
 from configs.devices.grid import Grid
+from configs.devices.hvac import Hvac
 from configs.devices.hydrogen import Electrolyzer
 from configs.devices.link import Link
 from configs.devices.store import Battery
 from configs.site import Site
 from ems.demand import NetDemand
+from ems.doubt import Doubt
+from ems.zone import ZoneModel
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
@@ -19,6 +22,7 @@ ROUNDING = 1e-6  # what float32 readings and set points may hide of a power
 class Follower:
     def __init__(self, site: Site) -> None:
         self._demand = NetDemand(site, dict.fromkeys(site.group_of, 0))
+        self._doubts = {name: Doubt(ZoneModel(name, site), site) for name in site.devices(Hvac)}
         self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
         self._gensets = list(site.devices(Genset))
         self._electrolyzers = list(site.devices(Electrolyzer))
@@ -45,7 +49,11 @@ class Follower:
         """The batteries take up what is missing beyond `planned_kw`, if that is given.
 
         In any case they keep the import within its limit and the scenario's switches.
+        A zone whose readings are in doubt is left to its own thermostat.
         """
+        for name, doubt in self._doubts.items():
+            if f"{name}.mode" in planned and doubt(state):
+                planned = {**planned, f"{name}.mode": nan, f"{name}.setpoint_c": nan}
         own = [point for point in self._batteries if not isnan(planned.get(point, nan))]
         if not own:
             return planned

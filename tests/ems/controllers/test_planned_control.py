@@ -151,6 +151,12 @@ def test_faulty_readings_never_make_it_send_a_refused_command(controller, kind):
     assert not [event for event in result.events if event["kind"] == "refused"]
 
 
+def test_a_thermometer_with_the_wrong_sign_does_not_make_mpc_heat_in_june():
+    changes = {"duration": "12h", "step": "1h"}
+    changes["faults"] = [{"kind": "sign_flip", "target": "hvac", "at": "2h"}]
+    assert wattloop.run("demo", "mpc", via="inprocess", changes=changes).kpi["discomfort_kh"] == 0
+
+
 def test_a_wrong_forecast_does_not_make_day_ahead_break_the_import_limit():
     devices = HOME | {
         "load": {"demand_kw": hourly(1, 3, 1)},
