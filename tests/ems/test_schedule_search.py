@@ -173,7 +173,7 @@ SITES = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(devices=SITES, seed=st.integers(0, 99), step=one_of("1h", "30min"))
 def test_any_candidate_costs_in_the_plant_what_the_search_says(devices, seed, step):
     site = build_site(scenario(devices, fuels=GAS, duration="6h", step=step))

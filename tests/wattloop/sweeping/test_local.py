@@ -67,27 +67,35 @@ def test_a_case_that_fails_or_crashes_is_a_row_and_is_tried_again_next_time(desk
 
     for order in orders:
         order.unlink()
-    assert costs(cli_json(*command)) == [0.5, 1.5, 2.5]
+    vary = {"devices.load.demand_kw*": [1, 2, 3]}
+    again = sweep(desk.site, vary, workers=1, out=tmp_path / "out", report=False)
+    assert costs(again.summary) == [0.5, 1.5, 2.5]
     assert len(desk.processes(3)) == 1
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_finished_cases_survive_an_interruption_and_no_worker_does(desk, tmp_path, stop):
-    command = [*desk.command(1, 2, 3), "--workers=1", "--no-report", "--out", tmp_path / "out"]
-    hold = desk.order("hold", 3)
-    with started(*WATTLOOP, *command, "--json") as process:
-        desk.await_case(3)
-        process.send_signal(stop)
-        output, errors = process.communicate(timeout=PATIENCE_S)
-    desk.await_no_worker()
-    if stop == signal.SIGINT:
-        assert (process.returncode, costs(json.loads(output))) == (130, [0.5, 1.5])
-        assert "Stopped after 2 of 3 cases." in errors
+def test_finished_cases_survive_an_interruption_and_no_worker_does(desk, tmp_path):
+    out = tmp_path / "out"
+    command = [*desk.command(1, 2, 3), "--workers=1", "--no-report", "--out", out, "--json"]
 
-    hold.unlink()
-    summary = cli_json(*command)
+    def stopped_in(case, stop):
+        hold = desk.order("hold", case)
+        with started(*WATTLOOP, *command) as process:
+            desk.await_case(case)
+            process.send_signal(stop)
+            output, errors = process.communicate(timeout=PATIENCE_S)
+        desk.await_no_worker()
+        hold.unlink()
+        return process.returncode, output, errors
+
+    status, output, errors = stopped_in(2, signal.SIGINT)
+    assert (status, costs(json.loads(output))) == (130, [0.5])
+    assert "Stopped after 1 of 3 cases." in errors
+    stopped_in(3, signal.SIGKILL)
+
+    vary = {"devices.load.demand_kw*": [1, 2, 3]}
+    summary = sweep(desk.site, vary, out=out, report=False).summary
     assert (costs(summary), summary["reused"]) == ([0.5, 1.5, 2.5], 2)
-    assert [len(desk.processes(case)) for case in (1, 2, 3)] == [1, 1, 2]
+    assert [len(desk.processes(case)) for case in (1, 2, 3)] == [1, 2, 2]
 
 
 def test_cases_are_not_reused_once_a_file_or_the_controller_has_changed(desk, tmp_path):
