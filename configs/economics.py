@@ -62,7 +62,7 @@ class Economics(Spec):
     overhead: Size = 0.0
     """Lines, planning and the like, as a share of the equipment's capital."""
     unserved_price: Size = 0.0
-    """The price put on each kWh of electricity that is not served."""
+    """The price put on each kWh of electricity that loads or HVAC do not get."""
     co2_price: Size = 0.0
     """The price put on each kg of CO₂."""
     dumped_price: Size = 0.0

@@ -21,6 +21,7 @@ DESIGN_KPIS = {
     "capital": Kpi("Capital", "", "The price of all equipment at the start."),
     **{key: KPIS[key] for key in _AS_IN_A_RUN},
     "served_kwh": Kpi("Served", "kWh", "Electricity that loads and HVAC got."),
+    "unserved_hvac_kwh": Kpi("Unserved HVAC", "kWh", "What HVAC asked for and did not get."),
     "generated_kwh": Kpi("Generated", "kWh", "Electricity made from bought fuel."),
     "renewable_share": Kpi("Renewable share", "%", "1 − (generated + imported) / served."),
     "lole_h": Kpi("LOLE", "h", "The expected hours with unserved load."),

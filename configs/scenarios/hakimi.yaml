@@ -76,4 +76,3 @@ sizing:
   limits:
     elf: {max: 0.01}
     soc_change: {min: 0}
-    discomfort_kh: {max: 500}         # or the cheapest design would leave the homes cold

@@ -24,6 +24,7 @@ PROJECT = "(project)"  # the account of what belongs to no device; no device can
 SUMS = (
     *("import_kwh", "export_kwh", "curtailed_kwh", "dumped_kwh", "unserved_kwh"),
     *("unserved_heat_kwh", "interrupted_kwh", "peak_import_kw", "discomfort_kh"),
+    "unserved_hvac_kwh",
 )
 
 
@@ -41,7 +42,7 @@ class Appraiser:
         assert scenario.economics
         self.simulate, self.money = simulate, Money(scenario.economics)
         self._grids, self._sets = site.devices(Grid), scenario.groups(Genset)
-        self._stores = [*scenario.groups(Battery).items(), *scenario.groups(HydrogenTank).items()]
+        self._stores = scenario.groups(Battery) | scenario.groups(HydrogenTank)
         if any(grid.peak_price_per_kw for grid in self._grids.values()) and not is_a_year(site):
             raise InputError(f"{scenario.name}: peak_price_per_kw needs a whole year for sizing.")
         steps = simulate.year.steps
@@ -106,7 +107,7 @@ class Appraiser:
         firm_kw = sum(designs.total(name, "rated_kw") for name in self._sets)
         firm_kw += sum(designs.get(name, "import_limit_kw", np.inf) for name in self._grids)
         least: Values = np.nan
-        for name, spec in self._stores:
+        for name, spec in self._stores.items():
             capacity = designs.total(name, size_key(spec) or "")
             capacity = capacity * (spec.kwh_per_kg if isinstance(spec, HydrogenTank) else 1.0)
             soc = operation.of(name, "kwh") / np.where(capacity, capacity, np.nan)
@@ -120,7 +121,8 @@ class Appraiser:
         self, accounts: dict[str, Account], operation: Operation, kpi: dict[str, Values]
     ) -> Account:
         economics = self.money.economics
-        penalty = economics.unserved_price * kpi["loee_kwh"] + economics.co2_price * kpi["co2_kg"]
+        penalty = economics.unserved_price * (kpi["loee_kwh"] + kpi["unserved_hvac_kwh"])
+        penalty += economics.co2_price * kpi["co2_kg"]
         penalty += economics.dumped_price * (kpi["curtailed_kwh"] + kpi["dumped_kwh"])
         overhead = economics.overhead and economics.overhead * _capital(accounts)
         return Account(overhead, {"penalty": penalty, "operation": operation["interruption_cost"]})

@@ -80,7 +80,8 @@ def _merge(states: States) -> States:
     """Join the states that lack the same power: a table of capacity outages."""
     keys = np.column_stack([states.design, states.lost_kw.round(6)])
     _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return states.pick(firsts)._replace(probability=np.bincount(group.ravel(), states.probability))
+    probability = np.bincount(group.ravel(), states.probability).astype(np.float64)
+    return states.pick(firsts)._replace(probability=probability)
 
 
 def _losses(simulate: Simulate, designs: Designs) -> Floats:
@@ -93,7 +94,7 @@ def _losses(simulate: Simulate, designs: Designs) -> Floats:
 def expected_losses(simulate: Simulate, designs: Designs) -> Floats:
     scenario, number = designs.scenario, len(designs)
     # With nothing stored and nothing in between, it is all one which generators are out.
-    plain = not any(map(scenario.groups, (Battery, HydrogenTank, Link)))
+    plain = not any(isinstance(s, Battery | HydrogenTank | Link) for s in scenario.devices.values())
     states = States(np.arange(number), np.ones(number), np.zeros(number), {})
     for name in failing(scenario):
         states = _branch(states, designs, name)
@@ -105,10 +106,9 @@ def expected_losses(simulate: Simulate, designs: Designs) -> Floats:
 
 def sampled_losses(simulate: Simulate, design: Designs, rng: np.random.Generator, n: int) -> Floats:
     """The losses in `n` states of one design, with every unit drawn on its own."""
-    devices = design.scenario.devices
-    working = {
-        name: rng.binomial(int(design.each(design.get(name, "count"))[0]), 1 - rate, n) * 1.0
-        for name in failing(design.scenario)
-        for rate in [devices[name].outage_rate]
-    }
+    working = {}
+    for name in failing(design.scenario):
+        count = int(design.each(design.get(name, "count"))[0])
+        availability = 1 - design.scenario.devices[name].outage_rate
+        working[name] = rng.binomial(count, availability, n).astype(np.float64)
     return _losses(simulate, design.pick(np.zeros(n, np.intp)).with_counts(working))

@@ -48,6 +48,7 @@ def kpi_of(scenario: Scenario, appraisal: Appraisal) -> dict[str, float | None]:
         "dumped_kwh": scenario.groups(Genset),
         "unserved_heat_kwh": scenario.groups(HeatLoad),
         "interrupted_kwh": any(load.interruptible for load in scenario.groups(Load).values()),
+        "unserved_hvac_kwh": scenario.groups(Hvac),
         "discomfort_kh": scenario.groups(Hvac),
     }
     values = zip(DESIGN_KPIS, appraisal.kpi, strict=True)

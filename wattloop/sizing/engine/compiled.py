@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 import numba
 from numba.extending import register_jitable
@@ -18,7 +19,7 @@ from wattloop.sizing.engine.layout import Blocks, Year
 
 MODULES = (curves, surplus, rules, conversion, storage, zone, bus, fleets, stores, zones, year)
 # The engine allocates nothing and divides by no zero, so it needs no reference counts or checks.
-OPTIONS = {"_nrt": False, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 # Sums keep their order. The surplus rule marks an absent mode with NaN, so it stays strict.
 FAST_MATH = {"arcp", "contract", "ninf", "nnan", "nsz"}
 
@@ -31,10 +32,9 @@ def _register(module: ModuleType) -> None:
     """Let compiled code call a module's functions, which stay plain Python for all others."""
     for _, function in inspect.getmembers(module, inspect.isfunction):
         if function.__module__ == module.__name__:
-            # A call inside a loop over the lanes would keep the loop from vectorising.
-            is_pass = "LANES" in function.__code__.co_names
             fastmath = False if module is surplus else FAST_MATH
-            register_jitable(forceinline=not is_pass, fastmath=fastmath, **OPTIONS)(function)
+            # A call inside a loop over the lanes would keep the loop from vectorising.
+            register_jitable(forceinline=True, fastmath=fastmath, **OPTIONS)(function)
 
 
 @cache

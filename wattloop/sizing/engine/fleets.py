@@ -1,6 +1,8 @@
 """Groups of like generators or fuel cells, under the rules of `ems/dispatch/rules.py`."""
 
-from numba.np.unsafe.ndarray import to_fixed_tuple
+from typing import Any
+
+from numba.np.unsafe import ndarray
 
 from configs.curves import Curves
 from ems.dispatch.rules import (
@@ -15,6 +17,8 @@ from ems.dispatch.rules import (
 )
 from plant.physics.storage import stored_kwh
 from wattloop.sizing.engine.layout import EFFICIENCY_TERMS, HEAT_TERMS, LANES, Record
+
+to_fixed_tuple: Any = ndarray.to_fixed_tuple
 
 
 def plain_curves(fleet: Record) -> Curves:

@@ -61,7 +61,7 @@ BOOKS = _record(
     lanes="signal surplus_sum surplus_squares hvac_kw hvac_share month_peak_kw "
     "curtailed_kwh dumped_kwh unserved_kwh short_h short_share_h interrupted_kwh "
     "interruption_cost hvac_kwh discomfort_kh import_kwh export_kwh bill peak_import_kw "
-    "boiler_kw boiler_kwh unserved_heat_kwh",
+    "boiler_kw boiler_kwh unserved_heat_kwh unserved_hvac_kwh",
     grid=UNIT,
     mains=UNIT,  # the grid's import alone
 )

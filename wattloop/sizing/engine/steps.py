@@ -38,7 +38,7 @@ def _weights_h(site: Site) -> Floats:
         return np.full(timeline.steps, weight_h)
     first = timeline.local_time(0).date()
     days = [(timeline.local_time(step).date() - first).days for step in range(timeline.steps)]
-    weights = np.array(sizing.day_weights)
+    weights: Floats = np.array(sizing.day_weights)
     if len(weights) != days[-1] + 1:
         raise InputError(
             f"sizing.day_weights has {len(weights)} weights, but the scenario spans "
@@ -46,7 +46,7 @@ def _weights_h(site: Site) -> Floats:
         )
     if not 360 <= weights.sum() <= 366.5:
         raise InputError(f"sizing.day_weights add up to {weights.sum():g} days, not to a year.")
-    return weights[days] * timeline.step_h
+    return weights.take(days) * timeline.step_h
 
 
 def _series(site: Site, group: str, key: str) -> Floats:

@@ -79,6 +79,7 @@ def stop_hvac(building: Record, books: Record, weight_h: float) -> None:
         building.missing_kw[d] -= stopped_kw
         books.hvac_share[d] = 1.0 - stopped_kw / max(wanted_kw, TINY)
         books.hvac_kwh[d] += weight_h * (wanted_kw - stopped_kw)
+        books.unserved_hvac_kwh[d] += weight_h * stopped_kw
         books.hvac_kw[d] = 0.0
 
 
