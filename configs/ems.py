@@ -45,7 +45,7 @@ class Ems(Spec):
     @property
     def history_s(self) -> float:
         """How much of the time before the run the forecasts can use."""
-        return 31 * 86400 if self.forecast == "persistence" else 0
+        return 61 * 86400 if self.forecast == "persistence" else 0
 
     @property
     def horizon_s(self) -> float:

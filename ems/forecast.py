@@ -12,24 +12,25 @@ import numpy as np
 
 from configs.devices.grid import Grid
 from configs.devices.load import HeatLoad, Load
-from configs.devices.renewable import Pv, Wind
+from configs.devices.renewable import Pv, Renewable, Wind
 from configs.devices.weather import Weather
 from configs.site import Floats, Site
 from ems.optimizer.problem import Indices
 from protocols.state import State
 
 DAY_S = 86400
-PAST_DAYS = 30
+PAST_DAYS = 60  # the odds of a dull day need many; a mean is better from the latest few
+RECENT_DAYS = 14
 ERROR_HOURS = 6.0  # a noisy forecast's error takes this long to grow, and to change
 ERROR_K = 10.0  # its error in temperature, if `ems.noise` were 1
 MILD_C = 20.0  # stands in for a temperature of which nothing is known
 FADE_HOURS = {"demand_kw": 1.0, "temperature_c": 12.0}  # today's departure from a past day
 SKY_FADE_HOURS = 4.0
 CARRIED = {
-    "demand_kw": 0.4,
+    "demand_kw": 0.2,
     "temperature_c": 0.6,
 }  # the share of a day's anomaly that the next keeps
-SKY_CARRIED = 0.2
+SKY_CARRIED = 0.1
 MOST_PUBLISHED = 576  # values of each series; finer steps are published as means
 
 Futures = dict[str, Floats]  # keyed as a site's inputs
@@ -73,17 +74,32 @@ class Forecaster:
 
     def expected(self, step: int, count: int) -> Futures:
         """The one best guess of the `count` steps from `step` on."""
-        futures = self.futures(step, count, PAST_DAYS if self._past else 1)
+        futures = self._futures(step, count, self._known_days(step)[:RECENT_DAYS], 1)
         return {key: rows.mean(axis=0, keepdims=True) for key, rows in futures.items()}
 
     def futures(self, step: int, count: int, most: int) -> Futures:
         """Up to `most` futures that are equally likely. What is certain has one row."""
-        futures, days = {}, self._known_days(step)[:most]
+        days = self._known_days(step)
+        futures = self._futures(step, count, days, most)
+        if len(days) <= most:
+            return futures
+        # Picked evenly from the least net demand to the most, a few days keep the odds of all.
+        net_kwh = np.zeros(len(days))
+        for key in self._past:
+            spec = self._site.scenario.devices[key.rpartition(".")[0]]
+            sign = isinstance(spec, Load) - isinstance(spec, Renewable)
+            net_kwh += sign * spec.count * futures[key][:, : round(self._day * 0.75)].sum(axis=1)
+        ranks = ((np.arange(most) + 0.5) * len(days) / most).astype(int)
+        picked = np.argsort(net_kwh, kind="stable")[ranks]
+        return futures | {key: futures[key][picked] for key in self._past}
+
+    def _futures(self, step: int, count: int, days: Indices, draws: int) -> Futures:
+        futures = {}
         for key in self._site.inputs:
             if key in self._past:
                 futures[key] = self._past_days(key, step, count, days)
             elif key in self._points and self._kind == "noisy":
-                futures[key] = self._blurred(key, step, count, most)
+                futures[key] = self._blurred(key, step, count, draws)
             else:
                 futures[key] = self._true(key, step, count)[None]
         return futures

@@ -18,7 +18,8 @@ from protocols.state import State
 
 SURE_PERIODS = 144  # at the start of a plan that knows the future
 LONGEST_PERIOD_H = 6
-DEVICES_IN_ALL_FUTURES = 120  # bounds the work of a step; a genset counts for ten
+DEVICES_IN_ALL_FUTURES = 240  # bounds the work of a step
+GENSET_SIZE = 24  # in plain devices
 
 
 class Mpc:
@@ -26,7 +27,7 @@ class Mpc:
         site = setup.site
         self._planner, self._follower = Planner(setup), Follower(site)
         self._step_s, self._sure = site.timeline.step_s, site.scenario.ems.forecast == "perfect"
-        size = len(site.scenario.devices) + 9 * len(site.devices(Genset))
+        size = len(site.scenario.devices) + GENSET_SIZE * len(site.devices(Genset))
         self._futures = min(DEVICES_IN_ALL_FUTURES // size, PAST_DAYS)
         self._vital = [f"{name}.soc" for name in site.devices(Store)]
         self._vital += [f"{name}.temperature_c" for name in site.devices(Hvac)]

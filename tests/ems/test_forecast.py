@@ -52,6 +52,15 @@ def test_persistence_without_a_past_holds_the_present():
     assert forecast_payload(site, 0)["load_kw"] == pytest.approx([1] * 6)
 
 
+def test_a_few_futures_keep_the_odds_of_all_the_past_days():
+    site = site_with("persistence", duration="2d")
+    days_kw = site.inputs[KEY][: site.timeline.history].reshape(-1, 4)
+    days_kw[:] = 1
+    days_kw[::3] = 9
+    futures = Forecaster(site).futures(0, 4, most=6)[KEY]
+    assert (futures[:, 2] > 5).sum() == 2
+
+
 def test_noise_is_seeded_grows_to_its_size_and_hangs_together():
     def errors(seed):
         devices, ems = {"load": {"demand_kw": 1}}, {"forecast": "noisy"}
