@@ -95,7 +95,9 @@ async def _open(stack: AsyncExitStack, bench: Bench, wires: Wires, watchdog: Wat
         from protocols.mqtt.server import serve_mqtt
 
         forecast = partial(forecast_payload, bench.site)
-        mqtt = serve_mqtt(edge, scenario, wires.mqtt, forecast, watchdog.controller_left)
+        mqtt = serve_mqtt(
+            edge, scenario, wires.mqtt, forecast, watchdog.controller_left, watchdog.broker_reached
+        )
         bench.addresses |= await stack.enter_async_context(mqtt)
     if wires.dashboard:
         from wattloop.dashboard.server import serve_dashboard

@@ -25,6 +25,7 @@ class Watchdog:
         self._finished = asyncio.Event()
         self._driver, self._repeated = "", False
         self._left_at: float | None = None
+        self._broker_lost = False
         self._edge.on_state.append(self._on_state)
         self._edge.on_command.append(self._on_command)
 
@@ -39,6 +40,9 @@ class Watchdog:
 
     def controller_left(self) -> None:
         self._left_at = self._left_at or time.monotonic()
+
+    def broker_reached(self, reached: bool) -> None:
+        self._broker_lost = not reached
 
     async def until_finished(self) -> None:
         step, since = 0, time.monotonic()
@@ -60,10 +64,14 @@ class Watchdog:
             and self._driver not in edge.clients
         ):
             self.controller_left()
-        if self._left_at and time.monotonic() - self._left_at > GRACE_S:
-            raise PeerError(f"The controller left at step {step}, and did not come back.")
+        left = self._left_at and time.monotonic() - self._left_at > GRACE_S
         # With a gate, the live view may be holding the plant on purpose.
-        if self._armed and idle_s > self._timeout_s and edge.gate is None:
+        silent = self._armed and idle_s > self._timeout_s and edge.gate is None
+        if (left or silent) and self._broker_lost and not self._driver.startswith("modbus"):
+            raise PeerError(f"The MQTT broker was lost at step {step}, and did not come back.")
+        if left:
+            raise PeerError(f"The controller left at step {step}, and did not come back.")
+        if silent:
             raise Silent(
                 f"The controller sent no command for step {step} within {self._timeout_s:g} s. "
                 "Pass --timeout to wait longer."

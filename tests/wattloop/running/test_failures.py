@@ -1,5 +1,6 @@
 """However a run ends, the cause is named, the steps are kept, and no process is left."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -7,7 +8,7 @@ import socket
 import psutil
 import pytest
 
-from tests.processes import PATIENCE_S, WATTLOOP, cli, plant, started, wait_until
+from tests.processes import PATIENCE_S, WATTLOOP, cli, mosquitto, plant, started, wait_until
 from tests.sites import scenario_file
 
 DEVICES = {"load": {"demand_kw": 1}, "battery": {"capacity_kwh": 10}, "grid": {}}
@@ -109,3 +110,16 @@ def test_a_busy_port_is_named_and_leaves_no_run_folder(tmp_path):
     assert done.returncode == 3
     assert f"Port {port} on 127.0.0.1 is already in use" in done.stderr
     assert not (tmp_path / "out" / "summary.json").exists()
+
+
+def test_a_plant_that_loses_its_broker_says_so(tmp_path):
+    site, *controller = arguments(tmp_path, STALLS)
+    with contextlib.ExitStack() as processes:
+        with mosquitto(tmp_path) as url:
+            options = "--mqtt", url, "--out", tmp_path / "out", "--timeout", 5
+            served, _ = processes.enter_context(plant(site, *options))
+            processes.enter_context(started(*WATTLOOP, "ems", site, "--mqtt", url, *controller))
+            wait_until(lambda: steps_kept(tmp_path) == 3, "three steps")
+        _, errors = served.communicate(timeout=PATIENCE_S)
+    assert served.returncode == 3
+    assert "The MQTT broker was lost at step 3" in errors
