@@ -20,7 +20,7 @@ from protocols.state import State
 def build(setup: Setup) -> Strategy:
     site = setup.site
     importing = any(grid.import_limit_kw != 0 for grid in site.devices(Grid).values())
-    more = site.devices(Genset) or site.devices(Electrolyzer) or site.devices(Link)
+    more = any(isinstance(s, Genset | Electrolyzer | Link) for s in site.scenario.devices.values())
     if importing and len(site.devices(Battery)) == 1 and not more:
         return _one_battery(site)
     return MeritOrder(site)

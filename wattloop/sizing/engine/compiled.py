@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from functools import cache
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 from numba.extending import register_jitable
@@ -16,6 +16,8 @@ from ems.dispatch import rules
 from plant.physics import conversion, storage, zone
 from wattloop.sizing.engine import bus, fleets, layout, stores, year, zones
 from wattloop.sizing.engine.layout import Blocks, Year
+
+Engine = Callable[[Year, Blocks, int, int], None]
 
 MODULES = (curves, surplus, rules, conversion, storage, zone, bus, fleets, stores, zones, year)
 # The engine allocates nothing and divides by no zero, so it needs no reference counts or checks.
@@ -38,7 +40,7 @@ def _register(module: ModuleType) -> None:
 
 
 @cache
-def compiled_engine() -> Callable[[Year, Blocks, int, int], None]:
+def compiled_engine() -> Engine:
     """`year.simulate`, free of the GIL. It compiles on its first call, unless it is cached."""
     for module in MODULES:
         _register(module)
@@ -49,9 +51,7 @@ def compiled_engine() -> Callable[[Year, Blocks, int, int], None]:
         _ = sources
         year.simulate(shared, blocks, first, stride)
 
-    engine: Callable[[Year, Blocks, int, int], None]
     try:
-        engine = numba.njit(simulate, cache=True, nogil=True, **OPTIONS)
+        return cast(Engine, numba.njit(simulate, cache=True, nogil=True, **OPTIONS))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        engine = numba.njit(simulate, nogil=True, **OPTIONS)
-    return engine
+        return cast(Engine, numba.njit(simulate, nogil=True, **OPTIONS))
