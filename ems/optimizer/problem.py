@@ -46,7 +46,7 @@ class Periods:
 
     @cached_property
     def hours(self) -> Floats:
-        return self.steps.astype(float) * self.step_h
+        return np.asarray(self.steps * self.step_h, np.float64)
 
     @cached_property
     def begin_h(self) -> Floats:

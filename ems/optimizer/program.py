@@ -75,11 +75,11 @@ class Program:
         whole = np.zeros(width, np.int32)
         for columns in self.whole:
             whole[columns] = 1
-        highs.passModel(
-            *(width, height, len(values), BY_COLUMN, MINIMISE, 0.0),
-            *(self.cost[:width], self.lower[:width], self.upper[:width]),
-            *(self.row_lower[:height], self.row_upper[:height], starts, rows, values, whole),
-        )
+        sizes = width, height, len(values)
+        by_column = self.cost[:width], self.lower[:width], self.upper[:width]
+        by_row = self.row_lower[:height], self.row_upper[:height]
+        matrix = starts, rows, values
+        highs.passModel(*sizes, BY_COLUMN, MINIMISE, 0.0, *by_column, *by_row, *matrix, whole)  # type: ignore[arg-type]
         return highs
 
     def _by_column(self) -> tuple[Indices, Indices, Floats]:

@@ -66,7 +66,7 @@ def _add_output(
     scenario, program = model.site.scenario, model.program
     curves = spec.curves(scenario.kwh_per_unit(spec.fuel))
     functions: list[Callable[[Floats], Floats]] = [np.copy, partial(fuel_kw, curves, spec.rated_kw)]
-    if scenario.groups(HeatLoad) or scenario.groups(HeatStore):
+    if any(isinstance(device, HeatLoad | HeatStore) for device in scenario.devices.values()):
         functions.append(partial(heat_kw, curves, spec.rated_kw))
     curve = Curve(program, gate, (least_kw, spec.rated_kw), functions)
     model.rules += [curve] if curve.bent else []
