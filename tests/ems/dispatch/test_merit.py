@@ -13,7 +13,7 @@ SET = {"type": "generator", "fuel": "gas", "rated_kw": 10, "efficiency": 0.25}
 
 def run(devices, dispatch="load-following", controller="self-consumption", **settings):
     ems = {"controller": controller, "dispatch": dispatch}
-    return wattloop.run(scenario(devices, fuels=FUELS, ems=ems, **settings))
+    return wattloop.run(scenario(devices, fuels=FUELS, ems=ems, **settings), via="inprocess")
 
 
 def powers(result, *devices):
@@ -21,7 +21,9 @@ def powers(result, *devices):
 
 
 def test_measured_home_costs_what_its_case_says(real_data):
-    assert wattloop.run(solar_home(real_data)).kpi["cost"] == pytest.approx(16.8992, abs=1e-4)
+    assert wattloop.run(solar_home(real_data), via="inprocess").kpi["cost"] == pytest.approx(
+        16.8992, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("grid", [{}, {"grid": {}}])

@@ -131,7 +131,7 @@ def test_winner_is_a_scenario_that_runs_and_appraises_as_it_was_found(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text()) == sized.summary
     assert size(winner).kpi["npc"] == pytest.approx(sized.kpi["npc"])
     for source in (winner, sized.scenario):
-        assert wattloop.run(source).kpi["import_kwh"] * 2190 == pytest.approx(
+        assert wattloop.run(source, via="inprocess").kpi["import_kwh"] * 2190 == pytest.approx(
             sized.kpi["import_kwh"]
         )
     with pytest.raises(wattloop.InputError, match="already holds a result"):

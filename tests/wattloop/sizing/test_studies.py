@@ -23,7 +23,7 @@ def as_it_stands(study, changes=None):
 
 
 def test_ahmadis_day_on_grid_and_boiler_alone():
-    run = wattloop.run("ahmadi", "idle", changes={"devices.pv.count": 0})
+    run = wattloop.run("ahmadi", "idle", via="inprocess", changes={"devices.pv.count": 0})
     assert run.kpi["cost"] == pytest.approx(92.437, abs=1e-3)
 
 

@@ -17,7 +17,7 @@ ECONOMICS = {"years": 10, "discount_rate": 0.05}
 
 
 def assert_same(source, repeats=1.0):
-    engine, plant = size(source).kpi, wattloop.run(source).kpi
+    engine, plant = size(source).kpi, wattloop.run(source, via="inprocess").kpi
     load_kwh = (engine["served_kwh"] + engine["unserved_kwh"]) / repeats
     for key in ENERGIES:
         if plant[key] is not None:
