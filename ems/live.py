@@ -19,6 +19,8 @@ REFRESH_S = (0.05, 5.0)  # set points are sent again after a third of their life
 STALE_STEPS, STALE_S = 3, 3.0  # readings are stale once the clock has stood still for both
 ENDING_S = 0.5  # a plant that is lost this near its end may simply have finished
 LAST_CALL_S = 3.0  # and then it has this long to come back
+OVERTIME_S = 15.0  # one that is lost earlier is looked for until this long after its end
+REAL_SITE_S = 86400.0  # a site that keeps the wall clock's date and pace is real, and has no end
 
 Decide = Callable[[State], Setpoints]
 
@@ -64,7 +66,7 @@ class _Loop:
         self._decided = -1  # the step
         self._setpoints: Setpoints = {}
         self._write_at = inf
-        self._last_loss = ""
+        self._last_loss, self._repeats = "", 0
 
     def run(self) -> None:
         timeout_s = 0.0
@@ -124,28 +126,45 @@ class _Loop:
 
     def _recover(self, loss: PeerError) -> State | None:
         """The state on a new link, or None if the plant has come to its end meanwhile."""
-        ending = self._may_have_finished()
-        news = not ending and (self._uplink.steady or str(loss) != self._last_loss)
-        self._last_loss = str(loss)
-        if news:
-            self._note("warning", f"{loss} The EMS keeps trying.")
+        left_s = self._left_s()
+        # A plant exits after its last step, and a poller can miss the state that says so.
+        ending = left_s - (time.monotonic() - self._stepped_at) < ENDING_S
+        news = not ending and self._report(loss)
         try:
-            state = self._uplink.open(LAST_CALL_S if ending else inf)
-        except PeerError:
-            return None
+            state = self._uplink.open(LAST_CALL_S if ending else left_s + OVERTIME_S)
+        except PeerError as error:
+            if ending:
+                return None
+            raise PeerError(
+                f"The plant was lost at step {self._state.step}, and its run must be over by now. "
+                f"{error}"
+            ) from error
         if news:
             self._note("reconnected", "The plant is back.")
         if self._write_at < inf:
             self._write_at = 0.0  # what was in force may have been lost or have expired
         return state
 
-    def _may_have_finished(self) -> bool:
-        """A plant exits after its last step, and a poller can miss the state that says so."""
-        timeline = self._site.timeline
-        if self._state["sim.speed"] == 0:  # a dry run, watching a plant that runs at any pace
-            return True
-        left_s = self._wall_s((timeline.steps - self._state.step) * timeline.step_s)
-        return left_s > 0 and left_s - (time.monotonic() - self._stepped_at) < ENDING_S
+    def _report(self, loss: PeerError) -> bool:
+        """Whether the loss is news. One that recurs at once, such as a refusal, is told twice."""
+        again = not self._uplink.steady and str(loss) == self._last_loss
+        self._last_loss, self._repeats = str(loss), self._repeats + 1 if again else 0
+        if not again:
+            self._note("warning", f"{loss} The EMS keeps trying.")
+        elif self._repeats == 1:
+            self._note("warning", f"{loss} While this recurs, the EMS is not in control.")
+        return not again
+
+    def _left_s(self) -> float:
+        """Wall seconds from the start of this step to the end of the run, if it has one."""
+        timeline, state = self._site.timeline, self._state
+        if state["sim.speed"] == 0:  # a dry run, watching a plant that runs at any pace
+            return 0.0
+        stepped_s = time.time() - (time.monotonic() - self._stepped_at)
+        real_site = state["sim.speed"] == 1 and abs(stepped_s - state["sim.time"]) < REAL_SITE_S
+        if real_site or state.step >= timeline.steps:  # the latter is endless
+            return inf
+        return self._wall_s((timeline.steps - state.step) * timeline.step_s)
 
 
 def _in_force(setpoints: Setpoints) -> bool:

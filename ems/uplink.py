@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, suppress
-from math import inf
 
 from configs.errors import PeerError
 from protocols.catalogue import Setpoints
@@ -28,7 +27,7 @@ class Uplink:
     def steady(self) -> bool:
         return time.monotonic() - self._opened_at > STEADY_S
 
-    def open(self, patience_s: float = inf) -> State:
+    def open(self, patience_s: float) -> State:
         """Try with back-off until the plant gives its state, or `patience_s` has passed."""
         deadline = time.monotonic() + patience_s
         if self.steady:
@@ -41,7 +40,7 @@ class Uplink:
                 self._link = self._opened.enter_context(self._connect())
                 state = self._link.read()
             except PeerError as error:
-                hopeless = isinstance(error, LoginError) and patience_s < inf
+                hopeless = isinstance(error, LoginError) and not self._opened_at  # it never worked
                 if hopeless or time.monotonic() >= deadline:
                     raise
             else:

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from pymodbus.constants import ExcCodes
+
 from configs.errors import InputError, PeerError
 from protocols.catalogue import Catalogue, Setpoints
 from protocols.modbus.channel import Channel
@@ -104,4 +106,6 @@ class NativeLink:
         try:
             return self._channel.ask(UNIT, requests, patient)
         except ModbusError as error:
-            raise PeerError(f"The plant at {self._channel} answered {error}.") from error
+            barred = error.code == ExcCodes.ILLEGAL_ADDRESS and bool(requests[0].data)
+            hint = " It may be read-only." if barred else ""
+            raise PeerError(f"The plant at {self._channel} answered {error}.{hint}") from error

@@ -138,6 +138,12 @@ def test_dry_run_says_what_it_would_write_and_writes_nothing(plant):
     assert plant.commands == []
 
 
+def test_plant_that_refuses_every_write_is_not_left_reported_as_back(plant):
+    plant.edge.read_only = True
+    with Ems(plant.connect) as ems:
+        assert "read-only" in ems.said("not in control")
+
+
 def test_it_waits_for_a_late_plant_and_starts_afresh_when_that_restarts():
     address = f"127.0.0.1:{free_port()}"
     with Ems(lambda: modbus_link(HOME, address)) as ems:
@@ -160,6 +166,16 @@ def test_plant_that_goes_away_at_its_end_has_finished(monkeypatch):
             go_to(plant, 11)
             wait_until(lambda: 11 in ems.steps, "the last decision")
         assert ems.end.result(PATIENCE_S) is None
+
+
+def test_plant_that_stays_lost_beyond_its_end_is_given_up(monkeypatch):
+    monkeypatch.setattr(live, "OVERTIME_S", -12 * 3600)
+    address = f"127.0.0.1:{free_port()}"
+    with Ems(lambda: modbus_link(HOME, address)) as ems:
+        with served(HOME, address, speed=1):
+            wait_until(lambda: ems.steps, "a decision")
+        with pytest.raises(PeerError, match="lost at step 0, and its run must be over"):
+            ems.end.result(PATIENCE_S)
 
 
 def test_plant_that_was_never_there_is_an_error(monkeypatch):
