@@ -36,13 +36,14 @@ async def serve_mqtt(
     settings: MqttSettings,
     forecast: Callable[[int], dict[str, Any]],
     on_ems_lost: Callable[[], None],
+    on_broker: Callable[[bool], None] = lambda reached: None,
 ) -> AsyncIterator[dict[str, str]]:
     """Yield the broker's URL, once the plant hears commands. `forecast` is given the step."""
     async with AsyncExitStack() as stack:
         if settings.embedded:
             url = await stack.enter_async_context(embedded_broker(settings.broker.address.port))
             settings = replace(settings, url=url)
-        server = _Server(port, scenario, settings, forecast, on_ems_lost)
+        server = _Server(port, scenario, settings, forecast, on_ems_lost, on_broker)
         stack.callback(server.close)
         for job in await server.open():
             stack.callback(asyncio.create_task(job).cancel)
@@ -57,9 +58,10 @@ class _Server:
         settings: MqttSettings,
         forecast: Callable[[int], dict[str, Any]],
         on_ems_lost: Callable[[], None],
+        on_broker: Callable[[bool], None],
     ) -> None:
         self._port, self._scenario, self._settings = port, scenario, settings
-        self._forecast, self._on_ems_lost = forecast, on_ems_lost
+        self._forecast, self._on_ems_lost, self._on_broker = forecast, on_ems_lost, on_broker
         self._topics = settings.topics(scenario.name)
         self._codec = StateCodec(port.catalogue)
         self._line = Line(self._connect, port.note)
@@ -75,7 +77,7 @@ class _Server:
         """Connect, and return the jobs that must run while it serves."""
         port, line = self._port, self._line
         line.on_connect, line.on_message = self._announce, self._hear
-        line.on_loss = self._commands.forget
+        line.on_loss = self._lose_broker
         await line.open()
         port.on_state.append(self._on_state)
         jobs = [line.keep_up(), self._repeat(), self._commands.work_off()]
@@ -109,6 +111,11 @@ class _Server:
         self._publish_forecast()
         self._on_state(self._port.state)
         self._discovery_due.set()
+        self._on_broker(True)
+
+    def _lose_broker(self) -> None:
+        self._commands.forget()
+        self._on_broker(False)
 
     async def _discover(self) -> None:
         port = self._port
