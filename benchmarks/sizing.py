@@ -10,7 +10,7 @@ from wattloop.sizing.sizer import size
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
 ISLAND = CASES / "island.yaml"
-STEPPED = {
+STEPPED: dict[str, dict[str, object]] = {
     "vary": {
         "pv.rated_kw": {"max": 1000, "step": 20},
         "wind.rated_kw": {"max": 400, "step": 20},
@@ -31,7 +31,13 @@ def main() -> None:
     scenario = wattloop.load(ISLAND, {"sizing": STEPPED})
     default = [size(scenario, changes={"seed": seed}).summary for seed in range(10)]
     exhaustive = size(scenario, "grid").summary
-    for label, summaries in (("default method", default), ("grid", [exhaustive])):
+    smooth = {"sizing.vary": STEPPED["vary"] | {"pv.rated_kw": {"max": 1000}}}
+    searches = {
+        "default method": [size(scenario, changes=smooth).summary for _ in range(5)],
+        "default method, all sizes stepped": default,
+        "grid": [exhaustive],
+    }
+    for label, summaries in searches.items():
         rate = median(summary["evaluations"] / summary["search_s"] for summary in summaries)
         print(
             f"wattloop, {label}: {rate:,.0f} a second, {rate * peer['year_s']:,.0f} times as many"
