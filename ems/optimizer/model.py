@@ -135,9 +135,15 @@ class Model:
         self.program.cost[columns] += SCALE * NUDGE * dislike * self._weight_h
 
     def postpone(self, columns: Indices) -> None:
-        """If the future is uncertain, leave this for later, when it may not be needed."""
+        """In a plan that is soon made again, leave this for later, when it may not be needed.
+
+        That also makes one plan break its ties as the next does, so set points do not swing.
+        """
+        costs = SCALE * NUDGE * 50 * self._weight_h / (1.0 + self.periods.begin_h)
         if len(self.periods.last) > 1:
-            self.program.cost[columns[0]] += SCALE * NUDGE * 50 * self._weight_h[0]
+            self.program.cost[columns[0]] += costs[0]
+        elif not self.problem.effort.polish:
+            self.program.cost[columns] += costs
 
     def breach(
         self, kind: str, columns: Indices, when: Indices, factor: Values, message: str

@@ -25,6 +25,7 @@ def add_grid(model: Model, name: str, spec: Grid) -> None:
     model.pay(sold, -sell)
     model.avoid(bought, 0.1)
     model.postpone(bought)
+    model.postpone(sold)
     if (sell > buy).any():
         model.one_way(sold, bought)
     if spec.peak_price_per_kw:
