@@ -7,9 +7,9 @@ import sys
 import time
 
 import wattloop
+from wattloop.cores import cores
 from wattloop.inputs.build import build_site
 from wattloop.stressing.search import stress, subject_of
-from wattloop.stressing.workers import cores
 
 # By default, about 90 s on two cores. 1,000 campaigns of mpc are 144,000 plans.
 RUNS = {"self-consumption": 1000, "surplus": 1000, "day-ahead+surplus": 100, "mpc": 10}

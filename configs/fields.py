@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, Literal, NoReturn
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -135,3 +135,12 @@ def _plain_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_plain_name)]
+
+
+def _readable(version: Any) -> Any:
+    if isinstance(version, int) and version > 1:
+        raise ValueError(f"is {version}, but this wattloop reads up to 1. Upgrade it.")
+    return version
+
+
+Version = Annotated[Literal[1], BeforeValidator(_readable)]

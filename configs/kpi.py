@@ -24,7 +24,7 @@ KPIS = {
     "unserved_heat_kwh": Kpi("Unserved heat", "kWh", "Demand for heat that was not met."),
     "interrupted_kwh": Kpi("Interrupted", "kWh", "Interruptible demand that was switched off."),
     "peak_import_kw": Kpi("Peak import", "kW", "The highest mean import of any step."),
-    "self_sufficiency": Kpi("Self-sufficiency", "%", "1 − imported / electricity consumed."),
+    "self_sufficiency": Kpi("Self-sufficiency", "%", "1 − (imported + not served) / demand."),
     "self_consumption": Kpi("Self-consumption", "%", "1 − exported / electricity generated."),
     "co2_kg": Kpi("CO₂", "kg", "From fuels and imports, where the scenario gives factors."),
     "discomfort_kh": Kpi("Discomfort", "K·h", "Kelvin-hours outside the comfort band, all zones."),

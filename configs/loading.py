@@ -82,6 +82,9 @@ def _changed(
 ) -> Scenario:
     for key, value in changes.items():
         document.set(key, copy.deepcopy(value))
+        section, _, device = key.partition(".")
+        if value is None and section == "devices" and device and "." not in device:
+            del document.data["devices"][device]  # whereas a bare `grid:` in a file is a grid
     scenario = validate(Scenario, document, folder)
     for path, problem in check(scenario) if check else ():
         raise InputError(f"{document.place(path)}: {'.'.join(map(str, path))} {problem}")

@@ -4,15 +4,14 @@ import struct
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from configs.document import Document, read_document
-from configs.fields import Number, Spec, reject
+from configs.fields import Number, Spec, Version, reject
 from configs.validation import validate
 
-VERSION = 1
 STRUCT_CODES = {
     "int16": "h",
     "uint16": "H",
@@ -109,7 +108,7 @@ class _Origin:
 class RegisterMap(Spec):
     """The registers of one device."""
 
-    version: Literal[1] = 1
+    version: Version = 1
     """The version of the map format."""
     name: str = Field("register map", max_length=100, coerce_numbers_to_str=True)
     """The device's make and model."""
@@ -129,13 +128,6 @@ class RegisterMap(Spec):
         document = self._origin.document
         return document.place(("registers", index)) if document else self.name
 
-    @field_validator("version", mode="before")
-    @classmethod
-    def _is_readable(cls, version: Any) -> Any:
-        if isinstance(version, int) and version > VERSION:
-            raise ValueError(f"is {version}, but this wattloop reads up to {VERSION}. Upgrade it.")
-        return version
-
     @model_validator(mode="after")
     def _nothing_overlaps(self) -> Self:
         starts = sorted((r.table or self.table, r.address, i) for i, r in enumerate(self.registers))
@@ -152,7 +144,7 @@ class RegisterMap(Spec):
 def load_register_map(path: Path) -> RegisterMap:
     document = read_document(path)
     if isinstance(document.data, dict):  # so that a run folder's copy carries them
-        document.data = {"version": VERSION, "name": path.stem[:100]} | document.data
+        document.data = {"version": 1, "name": path.stem[:100]} | document.data
     register_map = validate(RegisterMap, document)
     register_map._origin.document = document
     return register_map

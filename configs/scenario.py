@@ -1,7 +1,7 @@
 """A scenario: a site, a span of time, a controller and what to expect of it."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, Union
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar, Union
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
@@ -12,12 +12,11 @@ from configs.economics import Economics
 from configs.ems import Ems
 from configs.errors import suggest
 from configs.faults import Fault
-from configs.fields import TIME_SCHEMA, Name, Seconds, Spec, Timezone, reject, seconds
+from configs.fields import TIME_SCHEMA, Name, Seconds, Spec, Timezone, Version, reject, seconds
 from configs.kpi import KPIS, Bounds
 from configs.sizing import Sizing
 from configs.wiring import check_wiring
 
-VERSION = 1
 S = TypeVar("S", bound=DeviceSpec)
 
 
@@ -35,7 +34,7 @@ else:
 class Scenario(Spec):
     """Everything that a run needs, but for the files that its series name."""
 
-    version: Literal[1] = 1
+    version: Version = 1
     """The version of the scenario format."""
     name: str = Field("scenario", min_length=1, max_length=200, coerce_numbers_to_str=True)
     """Names the run and its MQTT topics; by default the file's name."""
@@ -86,13 +85,6 @@ class Scenario(Spec):
         if fuel in self.fuels:
             return self.fuels[fuel].kwh_per_unit
         return float(dict(self.devices[fuel])["kwh_per_kg"])
-
-    @field_validator("version", mode="before")
-    @classmethod
-    def _is_readable(cls, version: Any) -> Any:
-        if isinstance(version, int) and version > VERSION:
-            raise ValueError(f"is {version}, but this wattloop reads up to {VERSION}. Upgrade it.")
-        return version
 
     @field_validator("start", mode="before")
     @classmethod

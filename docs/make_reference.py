@@ -73,7 +73,7 @@ def heading(spec: type[Spec]) -> str:
 def _default(key: str, field: FieldInfo) -> str:
     if field.is_required():
         return "" if key == "type" else "required"
-    if TIME_SCHEMA in field.metadata and field.default:
+    if TIME_SCHEMA in field.metadata and isinstance(field.default, float):
         return f"`{time_text(field.default)}`"
     if isinstance(field.default, float):
         return f"`{field.default:.4g}`"

@@ -122,3 +122,7 @@ def test_a_scenario_survives_being_written_out_as_data(name):
 )
 def test_lengths_of_time_are_read_and_written_exactly(text, length_s):
     assert seconds(text) == seconds(time_text(length_s)) == length_s
+
+
+def test_a_device_that_is_set_to_null_is_removed(tmp_path):
+    assert list(load(tmp_path, **{"devices.grid": None}).devices) == ["load", "battery"]

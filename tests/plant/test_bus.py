@@ -159,3 +159,8 @@ def test_whatever_it_is_told_the_plant_balances_and_keeps_its_limits(site, rando
 def test_a_negative_demand_feeds_only_what_the_bus_can_take():
     step = first_step({"load": {"demand_kw": -3}, "grid": {"export_limit_kw": 1}})
     assert (step["load.power_kw"], step["load.unserved_kw"], step["grid.power_kw"]) == (-1, 0, -1)
+
+
+def test_load_that_goes_unserved_is_not_self_sufficiency():
+    devices = {"load": {"demand_kw": 4}, "pv": {"available_kw": 1}, "grid": {"import_limit_kw": 1}}
+    assert run_devices(devices).kpi["self_sufficiency"] == 0.25

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from wattloop.cli import options
-from wattloop.cli.output import number, print_json, print_table, printable, progress, warn
+from wattloop.cli.output import print_json, print_table, progress, warn
+from wattloop.text import number, printable
 
 if TYPE_CHECKING:
     from wattloop.running.bench import Bench

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from wattloop.cli import options
-from wattloop.cli.output import print_json, printable
+from wattloop.cli.output import print_json
+from wattloop.text import printable
 
 
 def command(

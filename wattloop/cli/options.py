@@ -75,6 +75,12 @@ Dashboard = Annotated[
         "--dashboard", metavar="[HOST:PORT]", help="Serve the live view; by default on a free port."
     ),
 ]
+Workers = Annotated[
+    int | None,
+    Option(
+        "--workers", min=1, max=256, metavar="N", help="Processes; by default one for each core."
+    ),
+]
 ReadOnly = Annotated[bool, Option("--read-only", help="Refuse every set point, from any client.")]
 
 

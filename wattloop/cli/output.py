@@ -8,6 +8,8 @@ from typing import Any
 
 import orjson
 
+from wattloop.text import printable
+
 
 def print_json(result: Mapping[str, Any]) -> None:
     """One JSON line, on the real standard output even while a controller's prints are diverted."""
@@ -15,24 +17,8 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(line, file=sys.__stdout__, flush=True)
 
 
-def printable(text: str) -> str:
-    """Users' text, without the characters that would steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
 def warn(message: str) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
-
-
-def number(value: float | None, unit: str = "") -> str:
-    """A figure for people. A unit of % takes a value from 0 to 1."""
-    if value is None:
-        return "–"
-    if unit == "%":
-        return f"{value * 100:.1f}"
-    if isinstance(value, int) or abs(value) >= 1e5:
-        return f"{value:,.0f}"
-    return f"{round(value, 4) + 0.0:,.{4 if abs(value) < 1 else 3 if abs(value) < 100 else 1}f}"
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], align: str = "") -> None:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from wattloop.cli import options
-from wattloop.cli.output import number, print_json, print_table, printable, warn
+from wattloop.cli.output import print_json, print_table, warn
+from wattloop.text import number, printable
 
 if TYPE_CHECKING:
     from wattloop.planning import Plan

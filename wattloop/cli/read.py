@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from wattloop.cli.options import Json, Overwrite
-from wattloop.cli.output import number, print_json, print_table, warn
+from wattloop.cli.output import print_json, print_table, warn
+from wattloop.text import number
 
 
 def command(

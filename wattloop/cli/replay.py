@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from wattloop.cli import options
-from wattloop.cli.output import number, print_json, print_table, printable
+from wattloop.cli.output import print_json, print_table
+from wattloop.text import number, printable
 
 if TYPE_CHECKING:
     from wattloop.replaying.replayer import Replay

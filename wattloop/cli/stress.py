@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from wattloop.cli import options
-from wattloop.cli.output import print_json, printable, progress, warn
+from wattloop.cli.output import print_json, progress, warn
+from wattloop.text import printable
 
 
 def command(
@@ -21,9 +22,7 @@ def command(
         int,
         Option(min=0, max=2**62, metavar="S", help="The first campaign's seed; the rest count on."),
     ] = 0,
-    jobs: Annotated[
-        int, Option(min=0, max=256, metavar="N", help="Campaigns at once; 0 is one for each core.")
-    ] = 0,
+    workers: options.Workers = None,
     timeout: options.Timeout = 10,
     assignments: options.Set = None,
     out: Annotated[
@@ -49,7 +48,7 @@ def command(
     subject = subject_of(site, chosen, via, timeout)
     ticks: list[None] = []
     with progress(site.scenario.name, runs, ticks.__len__):
-        outcome = stress(subject, runs, seed, jobs, lambda: ticks.append(None))
+        outcome = stress(subject, runs, seed, workers, lambda: ticks.append(None))
     folder = out or (fresh_folder(site.scenario.name) if outcome.findings else None)
     if folder:
         claim_folder(folder, result_files(folder), overwrite)

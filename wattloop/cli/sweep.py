@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Exit, Option
 
 from wattloop.cli import options
-from wattloop.cli.output import number, print_json, print_table, printable, progress, warn
+from wattloop.cli.output import print_json, print_table, progress, warn
+from wattloop.text import number, printable
 
 if TYPE_CHECKING:
     from wattloop.sweeping.result import Row
@@ -34,9 +35,7 @@ def command(
     method: Annotated[
         str | None, Option(metavar="NAME", help="The search method of --job size.")
     ] = None,
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Local processes; by default one for each core.")
-    ] = None,
+    workers: options.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
     ] = None,

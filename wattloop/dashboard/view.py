@@ -7,9 +7,9 @@ from configs.faults import KINDS
 from plant.clock import MAX_SPEED
 from plant.faults.targets import fits, targets
 from protocols.points import DEVICE_TYPES
-from wattloop.cli.points import point_map
 from wattloop.dashboard.history import Samples, Traffic
 from wattloop.dashboard.pacing import Pacing
+from wattloop.point_map import point_map
 from wattloop.reports.events import marks
 from wattloop.reports.flows import CARRIERS, Carrier, directions, is_store, terminal
 from wattloop.reports.palette import Part, parts_of

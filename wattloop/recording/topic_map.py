@@ -5,14 +5,14 @@ import time
 from contextlib import closing
 from math import inf, nan
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import orjson
 from pydantic import Field, field_validator, model_validator
 
 from configs.document import read_document
 from configs.errors import InputError, PeerError, suggest
-from configs.fields import LARGEST, Number, Seconds, Spec
+from configs.fields import LARGEST, Number, Seconds, Spec, Version
 from configs.scenario import Scenario
 from configs.validation import validate
 from protocols.catalogue import Catalogue
@@ -56,7 +56,7 @@ class Reading(Spec):
 class TopicMap(Spec):
     """The file that `wattloop record --topics` takes."""
 
-    version: Literal[1] = 1
+    version: Version = 1
     """The version of this format."""
     max_age: Seconds = 300.0
     """A value counts as missing when no newer one has come for this long."""

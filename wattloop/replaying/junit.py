@@ -6,8 +6,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from configs.errors import WattloopError
-from wattloop.cli.output import printable
 from wattloop.replaying.differences import describe_check, describe_parting
+from wattloop.text import printable
 
 Outcome = Mapping[str, Any] | WattloopError  # a replay's summary, or why there is none
 

@@ -6,7 +6,6 @@ from xml.etree.ElementTree import Element
 
 from configs.kpi import KPIS, Kpi
 from configs.site import Site, Timeline
-from wattloop.cli.output import number
 from wattloop.replaying.differences import describe_parting
 from wattloop.reports.energy import energy_cards
 from wattloop.reports.events import Event, event_log, marks
@@ -30,6 +29,7 @@ from wattloop.reports.panels import command_panels, site_panels
 from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import encode
 from wattloop.running.result import Run
+from wattloop.text import number
 
 MOST_TILES = 6
 HEADLINES = (  # after the cost, first what went wrong

@@ -52,7 +52,8 @@ def _flows(site: Site, catalogue: Catalogue) -> dict[str, Weights]:
         "unserved": of("unserved_kw", "load"),
         "unserved_heat": of("unserved_kw", "heat_load"),
         "interrupted": of("interrupted_kw"),
-        "consumed": of("power_kw", *consumers) | dict.fromkeys(unmet, -1.0),
+        "unmet": unmet,
+        "demand": of("power_kw", *consumers),
         "generated": {name: 1.0 for name in makers if catalogue[name].device not in hydrogen},
         "hvac": of("power_kw", "hvac"),
         "surplus": of("available_kw") | of("power_kw", "load", weight=-1),
@@ -106,7 +107,7 @@ class Ledger:
                 for flow in ("dumped", "unserved_heat", "interrupted")
             },
             "peak_import_kw": self._peak_kw,
-            "self_sufficiency": _rest(sums["import"], sums["consumed"]),
+            "self_sufficiency": _rest(sums["import"] + sums["unmet"], sums["demand"]),
             "self_consumption": _rest(sums["export"], sums["generated"]),
             "co2_kg": sums["co2_kg"] if any(f is not None for f in factors) else None,
             "discomfort_kh": sums["discomfort_kh"] if flows["hvac"] else None,

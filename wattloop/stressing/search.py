@@ -12,12 +12,13 @@ from configs.site import Site
 from ems.controllers import BUILT_IN
 from ems.cycle import check_chain
 from ems.setup import ignore
+from wattloop.cores import cores
 from wattloop.running.runner import Exec
 from wattloop.stressing.campaign import Arsenal, Campaign
 from wattloop.stressing.invariants import Breach
 from wattloop.stressing.shrinking import Failure, shrink
 from wattloop.stressing.trial import Subject
-from wattloop.stressing.workers import cores, judge_all
+from wattloop.stressing.workers import judge_all
 
 GRAVITY = ("plant", "crash", "hang", "refused", "oscillation", "expect", "discomfort", "unserved")
 SHRUNK_OF_EACH = 3  # invariant: more mostly repeat the same bug
@@ -54,10 +55,14 @@ def subject_of(
 
 
 def stress(
-    subject: Subject, runs: int, seed: int = 0, jobs: int = 0, on_run: Callable[[], None] = ignore
+    subject: Subject,
+    runs: int,
+    seed: int = 0,
+    workers: int | None = None,
+    on_run: Callable[[], None] = ignore,
 ) -> Outcome:
     """Run once without faults, and then the campaigns of `runs` seeds in a row."""
-    jobs, arsenal, began = jobs or cores(), Arsenal(subject.site), time.monotonic()
+    workers, arsenal, began = workers or cores(), Arsenal(subject.site), time.monotonic()
     [faultless] = judge_all(subject, [()], 1)
     whole_run_s = time.monotonic() - began
     findings = [Finding(seed, (), breach) for breach in faultless]
@@ -66,7 +71,9 @@ def stress(
         return Outcome(0, 0, findings)
     made, failed, raw = 0, 0, []
     counts = Counter[str]()
-    with closing(judge_all(subject, map(arsenal.draw, range(seed, seed + runs)), jobs)) as verdicts:
+    with closing(
+        judge_all(subject, map(arsenal.draw, range(seed, seed + runs)), workers)
+    ) as verdicts:
         for made, verdict in enumerate(verdicts, 1):
             on_run()
             new = [breach for breach in verdict if _identity(breach) not in known]
@@ -81,7 +88,7 @@ def stress(
     hasty = replace(subject, timeout_s=min(subject.timeout_s, 1 + 3 * whole_run_s))
     for number, breach in raw:
         judged = hasty if _hung([breach]) else subject
-        search = partial(_first_to_fail, judged, jobs, _identity(breach))
+        search = partial(_first_to_fail, judged, workers, _identity(breach))
         findings.append(Finding(number, *shrink((arsenal.draw(number), breach), arsenal, search)))
     return Outcome(made, failed, _distinct(findings))
 
@@ -95,9 +102,9 @@ def _identity(breach: Breach) -> tuple[str, ...]:
 
 
 def _first_to_fail(
-    subject: Subject, jobs: int, identity: tuple[str, ...], campaigns: list[Campaign]
+    subject: Subject, workers: int, identity: tuple[str, ...], campaigns: list[Campaign]
 ) -> Failure | None:
-    with closing(judge_all(subject, campaigns, jobs)) as verdicts:
+    with closing(judge_all(subject, campaigns, workers)) as verdicts:
         for campaign, verdict in zip(campaigns, verdicts, strict=True):
             for breach in verdict:
                 if _identity(breach) == identity:

@@ -34,12 +34,8 @@ class Worker:
     step: Any  # shared: the step that its controller was last given
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 def judge_all(
-    subject: Subject, campaigns: Iterable[Campaign], jobs: int
+    subject: Subject, campaigns: Iterable[Campaign], workers: int
 ) -> Generator[list[Breach], None, None]:
     """The breaches of each campaign, in order. Closing it stops the work that has begun."""
     waiting = enumerate(campaigns)
@@ -48,7 +44,7 @@ def judge_all(
     due = 0
     try:
         while True:
-            for index, campaign in islice(waiting, jobs - len(running)):
+            for index, campaign in islice(waiting, workers - len(running)):
                 running[index] = _start(subject, campaign)
             if not running:
                 return

@@ -16,14 +16,9 @@ from collections.abc import Generator, Mapping
 
 import orjson
 
+from wattloop.cores import cores
 from wattloop.sweeping.jobs import Task, failure
 from wattloop.sweeping.result import Row
-
-
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Worker:

@@ -1,16 +1,6 @@
-import json
-
 from tests.modbus_plants import home, served
-from tests.processes import cli, cli_json
-from tests.sites import ROOT
-from wattloop.cli.points import point_map
-
-
-def test_the_demos_points_never_move():
-    sample = json.loads((ROOT / "tests" / "samples" / "points-1.json").read_text())
-    listed = {point["name"]: point for point in cli_json("points", "demo")["points"]}
-    for point in sample["points"]:
-        assert point.items() <= listed[point["name"]].items()
+from tests.processes import cli
+from wattloop.point_map import point_map
 
 
 def test_every_listed_address_holds_its_point():

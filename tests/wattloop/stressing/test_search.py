@@ -79,8 +79,8 @@ def test_our_own_controllers_survive_campaigns_on_demo(controller, runs):
 
 def test_the_findings_follow_from_the_seed_whatever_the_number_of_cores():
     crashing = subject_of(build_site(wattloop.load(SHOP)), str(EXAMPLES / "crashing.py"), None, 0)
-    outcome = stress(crashing, 2, seed=3, jobs=1)
-    assert outcome.findings and outcome == stress(crashing, 2, seed=3, jobs=3)
+    outcome = stress(crashing, 2, seed=3, workers=1)
+    assert outcome.findings and outcome == stress(crashing, 2, seed=3, workers=3)
 
 
 def test_a_short_series_of_seeds_draws_every_kind_within_the_run():

@@ -1,23 +1,17 @@
 """Runs populations of designs through the compiled engine, on all cores."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self
 
 import numpy as np
 
 from configs.site import Floats, Site
+from wattloop.cores import cores
 from wattloop.sizing.designs import Designs
 from wattloop.sizing.engine.compiled import compiled_engine
 from wattloop.sizing.engine.layout import LANES, Blocks
 from wattloop.sizing.engine.packing import Packer
 from wattloop.sizing.engine.steps import lay_out_year
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Operation:
@@ -47,7 +41,7 @@ class Simulator:
 
     def __init__(self, site: Site) -> None:
         self.year = lay_out_year(site)
-        self._packer, self._engine, self._cores = Packer(site), compiled_engine(), _cores()
+        self._packer, self._engine, self._cores = Packer(site), compiled_engine(), cores()
         self._threads = ThreadPoolExecutor(self._cores)
         self(Designs(site.scenario, {}, 1))  # compiles, or loads from the cache
 

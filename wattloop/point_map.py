@@ -1,0 +1,45 @@
+"""Where each point is found on the wires: the result of `wattloop points`."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any
+
+from configs.personality import presences
+from configs.scenario import Scenario
+from protocols.catalogue import ADVANCE_ADDRESS, Catalogue
+from protocols.modbus.mapped.cells import cells
+from protocols.mqtt.topics import default_prefix
+from protocols.points import SIM
+
+
+def point_map(scenario: Scenario, prefix: str | None = None) -> dict[str, Any]:
+    """A set point's `address` is where it is written, and reads back."""
+
+    prefix = (prefix or default_prefix(scenario.name)).rstrip("/")
+    catalogue = Catalogue(scenario)
+    points: list[dict[str, Any]] = [
+        {
+            "name": point.name,
+            "unit": point.unit,
+            "type": point.type,
+            "writable": point.writable,
+            "address": point.write_address or point.read_address,
+            "topic": f"{prefix}/{point.device}/{point.key}",
+            "read_address": point.read_address,
+            "min": point.low if isfinite(point.low) else None,
+            "max": point.high if isfinite(point.high) else None,
+        }
+        for point in catalogue.points
+    ]
+    advance = {"name": "sim.advance", "writable": True, "address": ADVANCE_ADDRESS, "topic": None}
+    points.insert(len(SIM.points), points[0] | advance)  # it reads back as `sim.step`
+    return {"format": 1, "points": points, "units": list(_units(scenario, catalogue))}
+
+
+def _units(scenario: Scenario, catalogue: Catalogue) -> Iterator[dict[str, Any]]:
+
+    for presence in presences(scenario):
+        if register_map := presence.personality.register_map():
+            cells(register_map, presence, catalogue)  # refuses a map that names no such point
+        profile = register_map.name if register_map else "SunSpec"
+        yield {"unit": presence.unit, "device": presence.name, "profile": profile}
