@@ -10,7 +10,7 @@ import numpy as np
 from wattloop.reading.numbers import is_missing, is_number
 from wattloop.reading.request import Request, Unreadable, listed
 from wattloop.reading.table import Mask, Rows, Table, has_word, plain, text_of
-from wattloop.reading.units import unit_in
+from wattloop.reading.units import PRICE, unit_in
 
 MOST_LABELS = 5_000
 UNIT_NAMES = (
@@ -21,6 +21,7 @@ _IDENTIFIERS = (
     r"zahlpunkt|account"
 )
 _FLAGS = r"\w*status|quality|qualitat|flags?|valid\w*|notes?|comments?|remarks?|weekday|dst"
+_ASIDES = "costs?|standing|duration"
 _REMARKS = rf"{_FLAGS}|estimated?|day|level|interpolated|method|metodo|omschrijving|list"
 
 
@@ -73,7 +74,7 @@ class Chooser:
             not sample and name.startswith("column ")
         )
         few = len(set(sample)) <= max(len(sample) / 2, 1)
-        long = bool(sample) and len(sample[0]) > 9
+        long = bool(sample) and len(sample[0]) > 7
         named = few and (long or has_word(name, _IDENTIFIERS)) and not unit_in(name)
         return bool(named or numbering) and all(cell.isdigit() for cell in sample[:20])
 
@@ -120,7 +121,8 @@ class Chooser:
                 if len(found) > 1:
                     fits = listed([*map(self._name, found)])
                     cure = request.cure("column", self._name(found[0]))
-                    raise Unreadable(f'"{term}" fits {fits}. Name one: {cure}.')
+                    both = " + ".join(map(self._name, found[:2]))
+                    raise Unreadable(f'"{term}" fits {fits}. Name one: {cure}, or add: "{both}".')
                 if found:
                     return found
             for test in tests:
@@ -139,12 +141,18 @@ class Chooser:
             unit = unit_in(self._name(at))
             return not (request.wanted and unit) or unit.target == request.wanted
 
+        def holds_any(at: int) -> bool:
+            """An empty load still counts, so that the PV beside it is not read in its place."""
+            unit = unit_in(self._name(at))
+            empty = all(map(is_missing, self.table.samples[at]))
+            return not empty or (unit is not None and unit.target != PRICE)
+
         left = self.values
         for keeps in (
             lambda at: not self._is_identifier(at),
             lambda at: not (self._unitless(at) and has_word(self._name(at), _FLAGS)),
-            lambda at: not all(map(is_missing, self.table.samples[at])) or not self._unitless(at),
-            lambda at: not (self._unitless(at) and has_word(self._name(at), "costs?|standing")),
+            holds_any,
+            lambda at: not (self._unitless(at) and has_word(self._name(at), _ASIDES)),
             fits,
         ):
             left = [at for at in left if keeps(at)] or left
@@ -153,7 +161,7 @@ class Chooser:
         if not left:
             names = listed([column.name for column in self.table.columns])
             raise Unreadable(f"has no column of numbers. Its columns are {names}.")
-        raise Unreadable(f"has {len(left)} columns of values. {self._offer(request)}")
+        raise Unreadable(f"has several columns of values. {self._offer(request)}")
 
     def _unitless(self, column: int) -> bool:
         return not unit_in(self._name(column))

@@ -13,7 +13,9 @@ END = (
     r"slut\w*|he|horodate|settlementdate"  # Enedis and AEMO stamp the end under these two names
 )
 TIME = r"\w*(?:time|date|zeit|datum|tijd|tid|stamp)\w*|ts|t|epoch|unix\w*|utc|fecha|heure|hora|tag"
-PERIOD = r"hours?|hr|he|hora|heure|ora|stunde|uur|time|period[eo]?|interval|slot|quarter|isp|ptu"
+HOUR = "hours?|hr|he|hora|heure|ora|stunde|uur|godzina|time"
+PERIOD = f"{HOUR}|hh|period[eo]?|interval|slot|quarter|isp|ptu"
+ZONE = r"time ?zone|tz|zeitzone|tijdzone|^(utc )?offset$|fuseau"
 PARTS = (
     "year|yr|yyyy|jahr|jaar|annee|ano",
     "month|mo|monat|maand|mois|mes",
@@ -72,4 +74,5 @@ def _is_count(table: Table, column: int) -> bool:
     pattern = rb"-?\d{9,19}([.,]\d*)?|\d[.,]\d+[eE]\+?(0?9|1\d)"
     pattern += rb"|[2-6]\d{4}([.,]\d*)?" if named or name == "column 1" else b""
     fits = sum(bool(re.fullmatch(pattern, cell)) for cell in sample)
-    return 2 * fits > len(sample) and (named or (column == 0 and len(set(sample)) > 1))
+    first = column == 0 or name == "column 1"
+    return 2 * fits > len(sample) and (named or (first and len(set(sample)) > 1))

@@ -24,22 +24,30 @@ def is_counter(values: Floats, name: str, stated_intervals: bool, request: Reque
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
     named = has_word(name, COUNTER_WORDS)
     if not len(rises):
-        return named and len(readings) > 1 and not len(falls)
+        still = len(readings) > 1 and not len(falls)
+        if still and not named and readings[0] > 1000 and readings[0] % 1:
+            raise _doubt(f"{name} stays at {readings[0]:g} kWh", request)
+        return named and still
     level = np.abs(readings[:BRIEF]).max() / np.median(rises)  # in usual rises
     if not _climbs(readings, len(rises), falls, named, high=level >= 50):
         return False
-    if named or stated_intervals:
-        return named
+    if named:
+        return True
     likely = has_word(name, LIKELY_WORDS) and len(rises) >= 3
     straight = np.ptp(rises) < 1e-9 and readings[0] != 0
-    if level >= 50 or likely or (len(rises) >= 30 and len(falls) < 2 and not straight):
-        return True
+    sure = level >= 50 or likely or (len(rises) >= 30 and len(falls) < 2 and not straight)
+    if sure != stated_intervals:  # rows with a start and an end seldom hold a counter
+        return bool(sure)
     sawtooth = len(falls) > 1 and np.median(np.diff(falls)) < 12  # too short to be a day's yield
     if sawtooth or len(rises) < (3 if level >= 8 else 6):
         return False
-    raise Unreadable(
-        f"{name} keeps rising, from {readings[0]:g} to {readings.max():g} kWh, so it may be a "
-        f"running counter or the energy of each interval: {request.cure('counter', True, False)}."
+    raise _doubt(f"{name} keeps rising, from {readings[0]:g} to {readings.max():g} kWh", request)
+
+
+def _doubt(course: str, request: Request) -> Unreadable:
+    return Unreadable(
+        f"{course}, so it may be a running counter or the energy of each interval: "
+        f"{request.cure('counter', True, False)}."
     )
 
 

@@ -3,12 +3,14 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from wattloop.reading.grid import PADDING, Grid
 from wattloop.reading.header import Body, Row, find_body, read_header
+from wattloop.reading.layouts import dates_across, dates_on_rows, turned
 from wattloop.reading.numbers import is_number
 from wattloop.reading.request import Unreadable
 from wattloop.reading.table import Column, Table, refuse_size, text_of
@@ -18,10 +20,16 @@ HEAD_BYTES = 1_000_000
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 
-def delimited_table(text: bytes) -> Table:
-    for rewritten, separators in _readings(text):
+def delimited_table(text: bytes, may_turn: bool = True) -> Table:
+    for rewritten, separators in _readings(dates_on_rows(text)):
         head = rewritten[:HEAD_BYTES].split(b"\n", HEAD_LINES)[:HEAD_LINES]
         tried = [(mark, *_head_rows(head, mark)) for mark in separators]
+        for mark, rows, lines in tried if may_turn else ():
+            if (at := dates_across(rows)) is not None:
+                table = delimited_table(turned(rewritten, lines[at], mark), may_turn=False)
+                titles = [text_of(cell) for row in rows[:at] for cell in row if cell]
+                kind = f"{table.kind}, dates across the top"
+                return replace(table, kind=kind, lines=None, titles=titles + table.titles)
         found = [(body, *rest) for rest in tried if (body := find_body(rest[1]))]
         if found:
             body, mark, rows, lines = max(found, key=lambda option: option[0].weight)

@@ -156,7 +156,10 @@ def nem12_table(text: bytes) -> Table:
             elif cells[0] == "300":
                 day = datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=fixed_zone(36000))
                 times = range(int(day.timestamp()), int(day.timestamp()) + 86400, step)
-                values = zip(times, cells[2 : 2 + len(times)], strict=True)
+                null = cells[2 + len(times) :][:1] == ["N"]  # the day's quality: its zeros are none
+                values = zip(
+                    times, [""] * len(times) if null else cells[2 : 2 + len(times)], strict=True
+                )
                 rows += [(time, time + step, value, unit, label) for time, value in values]
         except (ValueError, IndexError):
             raise Unreadable(f"is no valid NEM12 record {cells[0]}.", number) from None

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from configs.site import Floats
-from wattloop.reading.request import Request, counted
+from wattloop.reading.request import Request, Unreadable, counted
 from wattloop.reading.table import Rows
 from wattloop.reading.timing import Timing
 from wattloop.reading.zones import DAY_S, local_text, localize
@@ -38,6 +38,10 @@ def place_in_time(timing: Timing, values: Floats, ends: bool, request: Request) 
         if len(options) > 1:
             options.sort(key=lambda option: _faults(option[1], values[rows]))
         zone, times[rows] = options[0]
+        rows = rows[~np.isnan(values[rows])]
+        _note_repeated_hour(timing.wall[rows], times[rows], request)
+    if timing.midnight is not None:  # empty places that are kept for the longest day
+        times[np.isnan(values) & (timing.wall - timing.midnight >= DAY_S + ends)] = np.nan
     _note_skipped_hour(timing, times, values, zone, request)
     if (times[1:] > times[:-1]).all() and not np.isnan(times[0]):
         return Instants(times, np.arange(len(times)), zone, None)
@@ -58,10 +62,16 @@ def _zones(timing: Timing, request: Request) -> list[tzinfo]:
     if request.timezone and len(timing.zones) != 1:
         return [ZoneInfo(request.timezone)]
     if timing.zones:
+        if request.timezone and (own := timing.zones[0]).utcoffset(None):
+            some = np.unique(timing.wall[[0, len(timing.wall) // 2, -1]])
+            if (localize(some, own) != localize(some, ZoneInfo(request.timezone))).any():
+                request.notes.append(f"The file's own zone is used: {own}, not {request.timezone}.")
         return timing.zones
     if request.usual_zone:
         return [ZoneInfo(request.usual_zone)]
     cure = request.cure("timezone", "Europe/Berlin")
+    if np.nan_to_num(timing.offset).any():
+        raise Unreadable(f"has a clear zone on only some of its stamps: {cure} or yours.")
     request.notes.append(f"The stamps name no zone, so UTC is assumed. If not so, {cure} or yours.")
     return [UTC]
 
@@ -74,7 +84,7 @@ def _ways_to_localize(timing: Timing, rows: Rows, zone: tzinfo, ends: bool) -> l
         midnight = timing.midnight[rows]
         days, day = np.unique(midnight, return_inverse=True)
         ways.append(localize(days, zone)[day] + wall - midnight)
-    elif ends and len(wall) > 1:  # an end may be given on the clock of its interval's start
+    if ends and len(wall) > 1:  # an end may be given on the clock of its interval's start
         step_s = min(np.median(np.abs(np.diff(wall))), DAY_S / 24)
         ways.append(localize(wall - step_s, zone) + step_s)
     return ways
@@ -85,6 +95,19 @@ def _faults(times: Floats, values: Floats) -> int:
     lost = np.isnan(times) & ~np.isnan(values)
     steps = np.diff(np.sort(times[~np.isnan(times) & ~np.isnan(values)]))
     return int(lost.sum() + ((steps != np.median(steps)).sum() if len(steps) else 0))
+
+
+def _note_repeated_hour(wall: Floats, times: Floats, request: Request) -> None:
+    """Only the order of the rows tells the two passes apart, so it must be that of time."""
+    if not (times[1:] < times[:-1]).any():
+        return
+    order = np.argsort(wall)
+    twice = (np.diff(wall[order]) == 0) & (np.abs(np.diff(times[order])) > 0)
+    if twice.any():
+        request.notes.append(
+            f"The clocks repeat the hour from {local_text(wall[order[twice.argmax()]])}, and the "
+            "rows are not in order of time. Its two passes may be swapped."
+        )
 
 
 def _note_skipped_hour(

@@ -109,6 +109,7 @@ def _unit_of_column(chooser: Chooser, choice: Choice) -> Unit | None:
     for units in (
         [unit_in_title(alias) for alias in column.aliases],
         [unit_in(label) for label in choice.labels + labels],
+        [unit_in_title(title) for title in table.titles if title.startswith(f"{column.name} in ")],
         [unit_in_title(title) for title in table.titles],
     ):
         found = [unit for unit in units if unit]
@@ -123,7 +124,7 @@ def _bare_unit(name: str, values: Floats, request: Request) -> Unit:
     sizes = np.abs(values[~np.isnan(values)])
     priced = request.wanted == PRICE or (not request.wanted and has_word(name, PRICE_WORDS))
     own_name = plain(name) in ("import price", "export price")
-    qualified = re.search(r"[(\[]|\b(cents?|ct|pence|mwh)\b", plain(name))
+    qualified = re.search(r"[(\[]|\b(cents?|ct?|p|pence|mwh)\b", plain(name))
     if priced and (own_name or (np.median(sizes) <= DEAREST_KWH and not qualified)):
         if not own_name:
             request.notes.append(f"{name} has no unit, and is taken as a price for each kWh.")

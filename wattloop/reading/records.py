@@ -111,13 +111,22 @@ def _records_in_object(node: Record, path: Path, around: Record, depth: int) -> 
             cells = value if isinstance(value, dict) else {path[-1] if path else "value": value}
             yield path, around, {"time": time} | _flat(cells, depth)
         return
-    around = around | {k: v for k, v in node.items() if isinstance(v, str) and not _is_time(v)}
+    around = around | _texts(node)
+    for child in inner.values():  # a description beside the readings
+        if lists and isinstance(child, dict):
+            around = _texts(child) | around
     if zipped := [*_zipped(node)]:
         yield from ((path, around, record) for record in zipped)
     else:
         for key, value in inner.items():
             series = {"list": key} if len(lists) > 1 else {}
             yield from _records(value, (*path, key), around | series, depth + 1)
+
+
+def _texts(node: Record) -> Record:
+    return {
+        k: v for k, v in node.items() if isinstance(v, str) and not _is_time(k) and not _is_time(v)
+    }
 
 
 def _zipped(node: Record) -> Iterator[Record]:

@@ -19,6 +19,7 @@ from wattloop.reading.records import json_table, parse_json
 from wattloop.reading.request import Request, Unreadable, listed
 from wattloop.reading.result import Found, Reading, write_clean
 from wattloop.reading.stages import read_table
+from wattloop.reading.sums import read_sum
 from wattloop.reading.table import Table
 from wattloop.reading.timing import Timing, find_timing
 from wattloop.reading.weather import weather_table
@@ -104,7 +105,12 @@ class SeriesFile:
         if table.place and not (request.column or request.wanted):
             with contextlib.suppress(Unreadable):
                 return read_table(table, timing, replace(request, column="ghi", notes=[*notes]))
-        return read_table(table, timing, replace(request, notes=[*notes]))
+        try:
+            return read_table(table, timing, replace(request, notes=[*notes]))
+        except Unreadable:
+            if " + " not in (request.column or ""):
+                raise
+        return read_sum(table, timing, replace(request, notes=[*notes]))
 
     @contextlib.contextmanager
     def _named(self) -> Iterator[None]:

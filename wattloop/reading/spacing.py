@@ -30,6 +30,8 @@ def space_rows(times: Floats, lengths: Floats | None, ends: bool) -> Spacing:
         slots = len(mirrored.edges) - 2 - mirrored.slots[::-1]
         return Spacing(0.0 - mirrored.edges[::-1], slots, mirrored.step_s, mirrored.even)
     if lengths is not None and (lengths > 0).any():
+        if times[0] % 60 == 1 and (times % 60 == 1).all() and lengths[0] % 60 == 59:
+            times = times - 1  # from 00:00:01 to 00:30:00
         return _with_gaps(times, _stated(times, lengths))
     steps = np.diff(times)
     step_s = float(steps[0])
@@ -95,9 +97,10 @@ def _calendar(times: Floats, steps: Floats) -> Floats | None:
     if np.abs(steps - days * DAY_S).max() > 3600:
         return None
     if 28 <= days.min() <= 31 and (days % 30.44 > 27).sum() + (days == 31).sum() > len(days) / 2:
-        month = np.datetime64(int(times[-1]) + DAY_S * 14, "s").astype("datetime64[M]")
-        last = float(((month + 1).astype("datetime64[D]") - month).astype(int)) * DAY_S
-        return np.append(np.where(days <= 31, steps, 31 * DAY_S), last)
+        within = np.abs(times + 10 * DAY_S)  # stamps of ends come mirrored
+        months = within.astype("datetime64[s]").astype("datetime64[M]")
+        lengths = ((months + 1).astype("datetime64[s]") - months).astype(float)
+        return np.append(np.where(days <= 31, steps, lengths[:-1]), lengths[-1])
     usual = _commonest(days)
     if (days == usual).mean() < 0.5:
         return None

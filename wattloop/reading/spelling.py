@@ -36,13 +36,15 @@ _DATES = [
         rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
         r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=$|[ t:_-]|(?:00){1,3}(?![0.,]))",
         r"(?P<year>0000)-(?P<month>00)$",
+        r"(?P<month>00)/(?P<year>0000)$",
+        rf"{_NAME}[-. ]+(?P<year>0000)$",
     )
 ]
 _HALF = r"(?: ?(?P<half>[ap])\.? ?m\b\.?| ?uhr| ?h\b)?"
 _CLOCKS = [
     re.compile(rf"(?:[ t,_:-]{{0,3}}| at ){pattern}(?!0){_HALF}".encode())
     for pattern in (
-        r"(?P<hour>00?)[:.h](?P<minute>00)(?:[:.](?P<sec>00)(?:[.,](?P<part>0{1,9}))?)?",
+        r"(?P<hour>00?)(?:[:.h]|[ab]:)(?P<minute>00)(?:[:.](?P<sec>00)(?:[.,](?P<part>0{1,9}))?)?",
         r"(?P<hour>00)-(?P<minute>00)-(?P<sec>00)",
         r"(?P<hour>00)(?P<minute>00)(?P<sec>00)?",
         r"(?P<hour>00?)(?![:.])",
@@ -98,13 +100,7 @@ def spell(shape: bytes, minus_is_until: bool = False) -> tuple[Spelling, ...]:
 
 def _moment(shape: bytes, at: int, minus_is_until: bool) -> tuple[Spelling | None, int]:
     spelling = Spelling()
-    for pattern in _DATES:
-        if match := pattern.match(shape, at):
-            name = match.groupdict().get("name")
-            spelling.month = _month(name) if name else None
-            if spelling.month or not name:
-                at = spelling.take(match)
-                break
+    at = _date(spelling, shape, at)
     until = _UNTIL.match(shape, at)
     if spelling.dated and until and any(date.match(shape, until.end()) for date in _DATES):
         return spelling, at
@@ -115,7 +111,19 @@ def _moment(shape: bytes, at: int, minus_is_until: bool) -> tuple[Spelling | Non
             at = spelling.take(zone)
         hours = ABBREVIATIONS_H.get(text_of(spelling.words.get("zone", b"")).upper())
         spelling.offset_s = None if hours is None else hours * 3600
+        if not spelling.dated and b":" in clock[0] and shape[at - 1 : at] == b" ":
+            at = _date(spelling, shape, at)
     return (spelling if spelling.spans else None), at
+
+
+def _date(spelling: Spelling, shape: bytes, at: int) -> int:
+    for pattern in _DATES:
+        if match := pattern.match(shape, at):
+            name = match.groupdict().get("name")
+            spelling.month = _month(name) if name else None
+            if spelling.month or not name:
+                return spelling.take(match)
+    return at
 
 
 def _month(name: bytes) -> int | None:

@@ -1,7 +1,9 @@
 """From a table to a series: find the time, choose the values, find the unit, regularise."""
 
 import re
+from dataclasses import replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -18,9 +20,10 @@ from wattloop.reading.table import Mask, Rows, Table, has_word, plain, text_of
 from wattloop.reading.timing import Timing
 from wattloop.reading.trace import Trace
 from wattloop.reading.units import PRICE, Unit, unit_in
-from wattloop.reading.zones import DAY_S, local_text
+from wattloop.reading.zones import DAY_S, local_text, localize
 
 _NAMING = r"entity|sensor|name|label|series|channel|variable|meter|device|statistic|field|type|id"
+_ABSENT = r"missing|invalid|no data|not available|mangler|fehlt|fehlend|manquante?|geen gegevens"
 
 
 def read_table(table: Table, timing: Timing, request: Request) -> Found:
@@ -31,6 +34,7 @@ def read_table(table: Table, timing: Timing, request: Request) -> Found:
     name = " ".join([table.columns[choice.column].name, *choice.labels[:3]])
     _check_rows_without_time(table, timing, choice.column, request)
     numbers = read_numbers(table, choice.column, choice.rows, request)
+    _drop_flagged(chooser, choice, numbers.values, request)
     if np.isnan(numbers.values).all():
         raise Unreadable(f"has no number under {name}.")
     if len(choice.rows) < table.rows:
@@ -83,12 +87,28 @@ def _check_rows_without_time(table: Table, timing: Timing, column: int, request:
             ):
                 raise Unreadable(f'"{text_of(stamp)}" is no date or time.', table.line(row))
             skipped.append(row)
-        elif row < last and not is_missing(value) and plain(text_of(value)) not in header:
-            problem = f'"{text_of(value)}" seems to begin another table. Keep one table in a file.'
+        elif row < last and plain(text_of(value)) not in header:
+            if is_missing(value) and text_of(stamp) != table.columns[timing.columns[0]].name:
+                continue
+            text = text_of(value or stamp)
+            problem = f'"{text}" seems to begin another table. Keep one table in a file.'
             raise Unreadable(problem, table.line(row))
     if skipped:
         where = f", first on line {line}" if (line := table.line(skipped[0])) else ""
         request.notes.append(f"Left out {counted(len(skipped), 'row')} without a time{where}.")
+
+
+def _drop_flagged(chooser: Chooser, choice: Choice, values: Floats, request: Request) -> None:
+    """Portals write 0 where they have no reading, and say so in a column beside it."""
+    for at, labels in chooser.labels.items():
+        absent = [label for label in labels if re.fullmatch(_ABSENT, plain(label))]
+        if absent and abs(at - choice.column) <= 2:
+            flagged = np.isin(chooser.table.cells(at, choice.rows), [*map(str.encode, absent)])
+            if count := int((flagged := flagged & (values == 0)).sum()):
+                values[flagged] = np.nan
+                request.notes.append(
+                    f"{counted(count, 'zero')} marked {listed(absent)}: no reading."
+                )
 
 
 def _spacing(timing: Timing, instants: Instants, ends: bool, request: Request) -> Spacing:
@@ -99,6 +119,16 @@ def _spacing(timing: Timing, instants: Instants, ends: bool, request: Request) -
         if not (request.lone_step_s or instants.clash):
             raise Unreadable("has only one row, which does not show how long an interval is.")
         lengths = np.array([request.lone_step_s or 1.0])
+    if (instants.times[1:] >= instants.times[:-1] + 23 * 3600).all():
+        # Days and months are even on the local clock, whatever it does in them.
+        zone = instants.zone or ZoneInfo(request.timezone or request.usual_zone or "UTC")
+        wall = timing.wall[instants.rows]
+        if (instants.zone or lengths is None) and (localize(wall, zone) == instants.times).all():
+            local = space_rows(wall, lengths, ends)
+            edges = localize(local.edges, zone)
+            skipped = np.isnan(edges)  # a midnight, in some zones
+            edges[skipped] = localize(local.edges + 3600, zone)[skipped]
+            return replace(local, edges=edges)
     return space_rows(instants.times, lengths, ends)
 
 
@@ -135,7 +165,11 @@ def _check_one_series(
     if instants.clash:
         wall = timing.wall[instants.clash[0]]
         cure = ""
-        if instants.zone and wall % DAY_S <= 4 * 3600:
+        if (
+            instants.zone
+            and wall % DAY_S <= 4 * 3600
+            and int(local_text(wall)[5:7]) in (3, 4, 10, 11)
+        ):
             zone = request.cure("timezone", "Europe/Berlin")
             cure = f" If clocks went back then, its zone is not {instants.zone}: {zone} or yours."
         other = f" (also on line {line})" if (line := table.line(pair[0])) else ""

@@ -50,8 +50,7 @@ def read_stamps(table: Table, column: int, request: Request) -> Stamps:
     """Stamps that all exist, in the one order of day and month that the file allows."""
     cells, said = table.cells(column), _said_order(table, column, request)
     stamps = parse_stamps(cells, said or "day")
-    dotted = stamps.marks == {b"."} and not stamps.impossible.any()  # nobody writes month.day.year
-    if stamps.marks and not said and not dotted:
+    if stamps.marks and not said:
         stamps = _settle_order(table, cells, stamps, request)
     if stamps.impossible.any():
         row = stamps.impossible.argmax()
@@ -71,6 +70,9 @@ def _said_order(table: Table, column: int, request: Request) -> Order | None:
 
 
 def _settle_order(table: Table, cells: Cells, day_first: Stamps, request: Request) -> Stamps:
+    dotted = day_first.marks == {b"."} and not day_first.impossible.any()  # nearly always day first
+    if dotted and _runs_on(day_first):
+        return day_first
     both = [day_first, parse_stamps(cells, "month")]
     possible = [stamps for stamps in both if not stamps.impossible.any()]
     if not possible:
@@ -86,7 +88,7 @@ def _settle_order(table: Table, cells: Cells, day_first: Stamps, request: Reques
             "follow the one before."
         )
         return unbroken[0]
-    if not len(differ):
+    if dotted or not len(differ):
         return possible[0]
     dates = [np.datetime64(int(stamps.day[differ[0]]), "s").item() for stamps in possible]
     either = " or ".join(f"{date.day} {date:%B}" for date in dates)
@@ -100,10 +102,10 @@ def _settle_order(table: Table, cells: Cells, day_first: Stamps, request: Reques
 def _runs_on(stamps: Stamps) -> bool:
     """Whether it has days that follow each other, and more of them than twelve months explain."""
     known = stamps.day[~np.isnan(stamps.day)]
-    days = np.unique(known)
+    days = np.unique(known[np.diff(known, prepend=np.nan) != 0])
     if stamps.impossible.any() or len(days) < 2:
         return False
-    enough = len(known) >= 2 * len(days) or len(days) > 12
+    enough = len(known) >= (2 if (stamps.clock > 0).any() else 12) * len(days) or len(days) > 12
     return enough and float(np.median(np.diff(days))) == DAY_S
 
 
@@ -202,7 +204,7 @@ class _Digits:
         clock = (hour * 3600 + minute * 60 + second).astype(float)
         if "part" in self.spelling.spans:
             clock += np.round(self.part("part") / 10 ** self.width("part"), 3)
-        return np.where(real & (clock < DAY_S + 3600), clock, np.nan)
+        return np.where(real & (clock <= DAY_S + 3600), clock, np.nan)
 
     def offset(self) -> Floats:
         if sign := self.spelling.words.get("sign"):

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from typing import Literal
 
 import numpy as np
@@ -10,10 +10,12 @@ import numpy as np
 from configs.site import Floats
 from wattloop.reading.clock_columns import (
     END,
+    HOUR,
     PARTS,
     PERIOD,
     START,
     TIME,
+    ZONE,
     calendar_columns,
     is_named,
     time_columns,
@@ -22,7 +24,7 @@ from wattloop.reading.numbers import read_numbers
 from wattloop.reading.request import Request, Unreadable, listed
 from wattloop.reading.spelling import is_dated
 from wattloop.reading.stamps import length_between, midnights, parse_stamps, read_stamps
-from wattloop.reading.table import Rows, Table, has_word, plain, text_of
+from wattloop.reading.table import Rows, Table, has_word, text_of
 from wattloop.reading.zones import DAY_S, zones_named
 
 EXCEL_DAY_0 = -25569  # 1899-12-30, in days from 1970
@@ -60,7 +62,7 @@ def find_timing(table: Table, request: Request) -> Timing:
     kinds = (*PARTS, PERIOD) if calendar_columns(table, PARTS[1]) else (PARTS[0], PARTS[3], PERIOD)
     calendar = [at for words in kinds for at in calendar_columns(table, words)]
     columns = dict.fromkeys([*timing.columns, *dated, *clocks, *counted, *calendar])
-    return _with_zone(table, replace(timing, columns=tuple(columns)))
+    return _with_zone(table, replace(timing, columns=tuple(columns)), dated, request)
 
 
 def _from_moments(
@@ -96,8 +98,22 @@ def _from_moments(
         timing = replace(timing, length=_lengths(table, timing, last, end_clock, request))
     if timing.length is not None:
         return replace(timing, stamp="start")
-    ends = any(map(is_end, timing.columns)) and timing.midnight is None
+    if (short_s := _short_of_end(timing.wall)) and timing.stamp is None:
+        return replace(timing, wall=timing.wall + short_s, stamp="end")
+    ends = any(map(is_end, timing.columns)) and (timing.midnight is None or clock is not None)
     return replace(timing, stamp="end") if ends else timing
+
+
+def _short_of_end(wall: Floats) -> float:
+    """Stamps such as 00:14:59, 00:59 or 31 January are the last second, minute or day of each."""
+    known = wall[:50][~np.isnan(wall[:50])]
+    after = (known + DAY_S).astype("datetime64[s]")
+    if len(np.unique(after)) > 2 and (after == after.astype("datetime64[M]")).all():
+        return DAY_S
+    if (known % 3600).max(initial=0) not in (3540, 3599):
+        return 0
+    short_s = -wall[~np.isnan(wall)] % 900
+    return float(short_s[0]) if np.ptp(short_s) == 0 else 0
 
 
 def _lengths(
@@ -167,15 +183,26 @@ def _with_clock(table: Table, dates: Timing, clock: int | None, request: Request
         stamps = read_stamps(table, clock, request)
         length = None if np.isnan(stamps.length).all() else stamps.length
         timing = replace(timing, wall=days + stamps.clock, offset=stamps.offset, length=length)
-        return _noting_midnight(timing, stamps.clock)
+        timing = _noting_midnight(timing, stamps.clock)
+        return replace(timing, midnight=days) if (stamps.clock >= DAY_S).any() else timing
+    return _with_periods(table, timing, days, [p for p in periods if p not in dates.columns])
+
+
+def _with_periods(table: Table, timing: Timing, days: Floats, periods: list[int]) -> Timing:
+    at = periods[0]
     number, minutes = _whole(table, at), calendar_columns(table, PARTS[3])
     most = np.nan_to_num(number).max()
     if minutes or most > 300:
         hour, minute = (number, _whole(table, minutes[0])) if minutes else np.divmod(number, 100)
         seconds = np.where((hour < 25) & (minute <= 60), hour * 3600 + minute * 60, np.nan)
         return _noting_midnight(replace(timing, wall=days + seconds), seconds)
+    if len(periods) == 2 and is_named(table, at, HOUR):
+        part = _whole(table, periods[1])
+        if (parts := np.nan_to_num(part).max()) in (2, 4, 6, 12):  # numbered within each hour
+            wall = days + (number - number.all() + (part - 1) / parts) * 3600
+            return replace(timing, wall=wall, midnight=days, stamp="start")
     step_s = next(s for s in (3600, 1800, 900, 600, 300) if most <= 25 * 3600 / s)
-    hourly = is_named(table, at, "hours?|hr|he|hora|heure|ora|stunde|uur|time")
+    hourly = is_named(table, at, HOUR)
     if most < 23 * 3600 / step_s - 1 and not (hourly and step_s == 3600):
         raise Unreadable(f"numbers its periods up to {most:.0f}, which does not say their length.")
     if not (number == 0).any() and (most >= DAY_S / step_s or is_named(table, at, f"{END}|period")):
@@ -192,34 +219,45 @@ def _noting_midnight(timing: Timing, clock: Floats) -> Timing:
     if timing.length is not None:
         return timing
     wall, zeros = timing.wall, np.flatnonzero(clock == 0)
-    if len(zeros) and zeros[0] >= 2:
-        evening = (wall[zeros - 1] - wall[zeros]) / DAY_S
-        if ((evening > 0.9) & (evening < 1) & (wall[zeros - 1] > wall[zeros - 2])).all():
-            return replace(timing, wall=wall + DAY_S * (clock == 0), stamp="end")
+    for back in (1, -1):  # oldest or newest first
+        if len(zeros) and zeros[0] >= 2 * back and zeros[-1] - 2 * back < len(wall):
+            before = wall[zeros - back]
+            evening = (before - wall[zeros]) / DAY_S
+            if ((evening > 0.9) & (evening < 1) & (before > wall[zeros - 2 * back])).all():
+                return replace(timing, wall=wall + DAY_S * (clock == 0), stamp="end")
     ends = not len(zeros) and (clock == DAY_S).any() and np.nanmin(wall) % DAY_S
     return replace(timing, stamp="end") if ends else timing
 
 
-def _with_zone(table: Table, timing: Timing) -> Timing:
+def _with_zone(table: Table, timing: Timing, dated: list[int], request: Request) -> Timing:
     """Take the zone from the format, the time's header, a column of its own or a title."""
-    used = [table.columns[at] for at in timing.columns[: timing.name.count(" + ") + 1]]
-    said = " ".join(text for column in used for text in (column.name, *column.aliases[-1:]))
-    zones = [table.zone] if table.zone else zones_named(said)
-    for at, column in enumerate(table.columns):
-        if re.fullmatch(
-            r"time ?zone|tz|zeitzone|tijdzone|(utc )?offset|fuseau", plain(column.name)
-        ):
-            names, which = np.unique(table.cells(at), return_inverse=True)
-            named = [zones_named(text_of(name))[-1:] for name in names[:50]]
-            offsets = [zone[0].utcoffset(None) if zone else None for zone in named]
-            if len(names) == 1:
-                zones = zones or zones_named(text_of(names[0]))
-            elif len(names) <= 50:
-                seconds = np.array([np.nan if o is None else o.total_seconds() for o in offsets])
-                offset = np.where(np.isnan(timing.offset), seconds[which], timing.offset)
-                timing = replace(timing, offset=offset)
-            timing = replace(timing, columns=(*timing.columns, at))
+    used = timing.columns[: timing.name.count(" + ") + 1]
+    said = [
+        text for at in used for text in (table.columns[at].name, *table.columns[at].aliases[-1:])
+    ]
+    zones = [table.zone] if table.zone else zones_named(" ".join(said))
+    columns = [at for at in range(len(table.columns)) if is_named(table, at, ZONE)]
+    if columns:
+        names, which = np.unique(table.cells(columns[0]), return_inverse=True)
+        named = [zones_named(text_of(name)) for name in names[:50]]
+        offsets = [zone[-1].utcoffset(None) if zone else None for zone in named]
+        if len(names) == 1:
+            zones = zones or named[0]
+        elif len(names) <= 50:
+            seconds = np.array([np.nan if o is None else o.total_seconds() for o in offsets])
+            offset = np.where(np.isnan(timing.offset), seconds[which], timing.offset)
+            timing = replace(timing, offset=offset)
+        timing = replace(timing, columns=(*timing.columns, *columns))
     for title in table.titles:
-        if not zones and has_word(title, r"\w*zone|tz|times|timestamps|zeiten"):
+        # As Windows names zones: "(UTC+01:00) Amsterdam" has summer time too.
+        vague = re.search(r"\((UTC|GMT)[^)]*\) ?[A-Z]", title)
+        if not (zones or vague) and has_word(title, r"\w*zone|tz|times|timestamps|zeiten|time in"):
             zones = zones_named(title)
+    local = [at for at in dated if is_named(table, at, "local\\w*|lokal\\w*|ortszeit")]
+    if local and not zones and len(used) == 1 and used[0] not in local:
+        some = slice(None, None, table.rows // 500 + 1)
+        clocks = (parse_stamps(table.cells(at, some), "day").clock for at in (*used, local[0]))
+        if (np.abs(np.subtract(*clocks)) >= 1800).any():
+            zones, other = [UTC], table.columns[local[0]].name
+            request.notes.append(f"{timing.name} is taken as UTC, as it differs from {other}.")
     return replace(timing, zones=zones, stamp=table.stamp or timing.stamp)

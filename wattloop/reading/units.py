@@ -65,6 +65,7 @@ _CODES = "eur|usd|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|aud|nzd|cad|jpy|cny|in
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "$": "$", "¥": "¥", "kr": "kr", "zł": "PLN"}
 _HUNDREDTHS = r"cents?|cts?|cent[ie]m[oe]s|eurocents?|pence|ore|øre|rp|rappen|snt|gr|¢|c€|€c|€ct"
 _ALSO_NAMES = ("kn", "pu", "mj", "gj", "gw")  # units only in brackets
+_TAIL = "rs?|s|el?"  # kWhs, MWHr, MWhe
 _BRACKETS = r"[(\[{]([^()\[\]{}]*)[)\]}]"
 
 
@@ -78,7 +79,7 @@ def unit_spelled(text: str) -> Unit | None:
     key = re.sub(r"kilo ?(?=watt)", "k", re.sub(r"mega ?(?=watt)", "m", key))
     key = re.sub(r"watts?", "w", re.sub(r"[- ]?hours?", "h", key))
     key = re.sub(r" per |\^|[ .*·]|(?<=deg)rees?", lambda m: "/" * (m[0] == " per "), key)
-    key = re.sub(r"(?<=wh)/(\d+min|interval|day|d|hh)$", "", key)
+    key = re.sub(rf"(?<=wh)({_TAIL}|/(\d+min|interval|day|d|hh))$", "", key)
     key = {"wm-2": "w/m2", "wm2": "w/m2", "ms-1": "m/s"}.get(key, key)
     if re.fullmatch(r"mWh?", text.strip()):
         return Unit("kW", 1, 1e6, amount=key == "mwh", text=text.strip())
@@ -104,6 +105,8 @@ def unit_in(header: str) -> Unit | None:
             return unit
     if has_word(header, "per|pro") or re.search(r"/ ?[kM]?W\w* ?[)\]]", header):
         return None  # of something else for each kW or kWh
+    if re.search(r"(?i)(?<![\w.-])(x ?)?(0[.,]0*1|10+) ?([km]?wh?|°?[cf]|m/s)[)\]]?$", header):
+        return None  # in tenths or thousands of it
     # A single letter counts only at the end, and C, F and K only beside a temperature.
     letters = "wcfk%" if re.search("temp|outdoor|ambient|^t_", header.lower()) else "w%"
     found = [
@@ -127,7 +130,7 @@ def unit_in_title(title: str) -> Unit | None:
 def _price(text: str) -> Unit | None:
     """Money for each kWh or MWh, however the two are joined."""
     words = plain(text).replace("a\u201a¬", "€")
-    energy = re.search(r"([km])wh(?![a-z])", words)
+    energy = re.search(rf"([km])wh({_TAIL})?(?![a-z])", words)
     if not energy:
         return None
     code = re.search(rf"(?<![a-z])({_CODES})(?![a-z]{{4}})", words)

@@ -143,7 +143,9 @@ def _open_meteo(kind: str, text: str) -> Table:
     else:
         keys, values, *_ = csv.reader(_with_commas(text).split("\n", 2)[:2])
         meta = dict(zip(map(str.lower, keys), values, strict=False))
-        table = delimited_table(re.sub(r"(?m)^[^\n]*", "", text, count=2).encode())
+        # Current, hourly and daily values each have a table, and the finest is the longest.
+        block = max(re.split(r'(?mi)^(?="?time\b)', text)[1:], key=lambda part: part.count("\n"))
+        table = delimited_table(("\n" * text.count("\n", 0, text.index(block)) + block).encode())
     known = {name: pvlib for pvlib, (_, _, *names) in _QUANTITIES.items() for name in names}
     columns = [
         replace(c, aliases=(*c.aliases, known.get(c.name.partition(" (")[0].lower(), c.name)))
