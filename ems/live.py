@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, suppress
+from datetime import UTC, datetime
 from math import inf, nan
 
 from configs.errors import PeerError
@@ -35,7 +36,7 @@ def run_live(
     """Control the plant until it finishes. `make_cycle` is called again if it restarts."""
     with closing(Uplink(connect)) as uplink:
         state = uplink.open(FIRST_CONTACT_S)
-        cycle = make_cycle(uplink)
+        cycle = _comparing_clocks(make_cycle(uplink), site, note)
         if state["sim.speed"] == 0 and not dry_run:
             run_lockstep(uplink.link, cycle, state)
             return
@@ -45,6 +46,27 @@ def run_live(
         except BaseException:  # it was told to stop, or the controller failed
             loop.withdraw()
             raise
+
+
+def _comparing_clocks(cycle: Decide, site: Site, note: Callable[[str, str], None]) -> Decide:
+    """Plans go by the step's number, so another `start` or `step` would put them out unnoticed."""
+    compared = False
+
+    def decide(state: State) -> Setpoints:
+        nonlocal compared
+        if not compared and state.step:
+            compared = True
+            theirs = datetime.fromtimestamp(state["sim.time"], UTC)
+            ours = site.timeline.time(state.step)
+            if theirs != ours:
+                note(
+                    "warning",
+                    f"Step {state.step} begins at {theirs.isoformat()} on the site, but at "
+                    f"{ours.isoformat()} in the EMS's scenario. Give both the same start and step.",
+                )
+        return cycle(state)
+
+    return decide
 
 
 class _Loop:

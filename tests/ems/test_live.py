@@ -178,6 +178,14 @@ def test_plant_that_stays_lost_beyond_its_end_is_given_up(monkeypatch):
             ems.end.result(PATIENCE_S)
 
 
+def test_plant_with_another_step_is_warned_of():
+    address = f"127.0.0.1:{free_port()}"
+    with served(home(step="30min"), address, speed=1) as plant:
+        go_to(plant, 1)
+        with Ems(lambda: modbus_link(HOME, address)) as ems:
+            assert ems.said("the same start and step").startswith("Step 2 begins at")
+
+
 def test_plant_that_was_never_there_is_an_error(monkeypatch):
     monkeypatch.setattr(live, "FIRST_CONTACT_S", 0.1)
     address = f"127.0.0.1:{free_port()}"
