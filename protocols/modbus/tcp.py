@@ -120,7 +120,7 @@ class Connection(asyncio.BufferedProtocol):
         """False if there is no whole request, or if its reply is held."""
         unread = self._unread
         if len(unread) >= 6 and (unread[2:5] != b"\0\0\0" or not 1 < unread[5] <= MAX_PDU + 1):
-            self.drop("It sent something that is not Modbus TCP, and was disconnected.")
+            self.drop("A client sent something that is not Modbus TCP, and was disconnected.")
             return False
         if len(unread) < 6 or len(unread) < (size := 6 + unread[5]):
             if self._said_all:
