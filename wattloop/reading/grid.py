@@ -1,7 +1,8 @@
 """Cuts columns out of delimited text."""
 
+from functools import reduce
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wattloop.reading.request import Unreadable
@@ -12,8 +13,6 @@ BLOCK_BYTES, BLOCK_ROWS = 2**20, 2**15  # few enough at a time to stay in the pr
 NEWLINE, QUOTE = ord("\n"), ord('"')
 PADDING = b" \t\"'="  # Excel keeps a cell as text with ' or ="…"
 
-_IS_PADDING = np.isin(np.arange(256), list(PADDING))
-
 Places = NDArray[np.int32]
 
 
@@ -22,7 +21,7 @@ def _places(text: NDArray[np.uint8], *wanted: int) -> Places:
     found = []
     for first in range(0, len(text), BLOCK_BYTES):
         block = text[first : first + BLOCK_BYTES]
-        hits = np.logical_or.reduce([block == byte for byte in wanted])
+        hits = reduce(np.logical_or, (block == byte for byte in wanted))
         found.append(np.flatnonzero(hits).astype(np.int32) + first)
     return np.concatenate(found)
 
@@ -41,7 +40,7 @@ class Grid:
         ends = _places(self.bytes, ord(mark), NEWLINE)
         row_ends = _places(self.bytes[ends], NEWLINE)
         breaks = ends[row_ends]
-        if b'"' in body:
+        if b'"' in body and not self._quotes_hide_nothing(ends):
             ends = ends[~self._quoted(ends, breaks, mark)]
             row_ends = _places(self.bytes[ends], NEWLINE)
         widths = np.diff(row_ends)
@@ -50,6 +49,15 @@ class Grid:
         whole = len(row_ends) == len(breaks)
         self.lines = np.flatnonzero(filled) if whole else np.searchsorted(breaks, ends[self.firsts])
         self.lines += first_line
+
+    def _quotes_hide_nothing(self, ends: Places) -> bool:
+        """Whether each quote is one of a pair around a whole cell, so no separator is in quotes."""
+        pairs = 0
+        for first in range(0, len(ends), BLOCK_ROWS):
+            block = ends[first : first + BLOCK_ROWS + 1]
+            opens, closes = self.bytes.take(block[:-1] + 1), self.bytes.take(block[1:] - 1)
+            pairs += int(((opens == QUOTE) & (closes == QUOTE) & (np.diff(block) > 2)).sum())
+        return bool(2 * pairs == np.count_nonzero(self.bytes == QUOTE))
 
     def _quoted(self, ends: Places, breaks: Places, mark: str) -> Mask:
         quotes = _places(self.bytes, QUOTE)
@@ -71,16 +79,21 @@ class Grid:
         for first in range(0, len(firsts), BLOCK_ROWS):
             block = slice(first, first + BLOCK_ROWS)
             at = firsts[block] + np.minimum(column, widths[block] - 1)
-            begins, ends = self.ends[at] + 1, self.ends[at + 1]
+            begins, ends = self.ends.take(at) + 1, self.ends.take(at + 1)
+            if self.bytes[begins[0]] == QUOTE:  # far quicker than stripping them
+                begins += self.bytes.take(begins) == QUOTE
+                ends -= (self.bytes.take(ends - 1) == QUOTE) & (ends > begins)
             starts[block], lengths[block] = begins, (ends - begins) * (column < widths[block])
-            padded = padded or bool(_IS_PADDING[self.bytes[np.append(begins, ends - 1)]].any())
+            outer = self.bytes.take(np.append(begins, ends - 1)).tobytes()
+            padded = padded or any(byte in outer for byte in PADDING)
         longest, usual = int(lengths.max(initial=1)), int(lengths.sum()) // max(len(lengths), 1)
         # One long remark must not widen millions of short cells.
         width = min(longest, MAX_CELL_BYTES if len(lengths) < 10**6 else 48 + usual, MAX_CELL_BYTES)
-        matrix = sliding_window_view(self.bytes, width)[starts]
+        windows = np.ndarray(len(self.bytes) - width + 1, f"S{width}", self.bytes, strides=(1,))
+        cells: Cells = windows[starts]
+        matrix = cells.view(np.uint8).reshape(len(cells), width)
         for place in range(lengths.min(initial=width), width):
             matrix[:, place] *= place < lengths
-        cells: Cells = matrix.view(f"S{width}")[:, 0]
         return np.strings.strip(cells, PADDING) if padded else cells
 
     def refuse_cells_past(self, width: int, mark: str) -> None:

@@ -106,6 +106,8 @@ def _values(parts: re.Match[bytes], matrix: NDArray[np.uint8], mark: str) -> Flo
             values *= 10
             values += matrix[:, place] & 15
         values /= 10**decimals
+    elif mark == "." and re.fullmatch(rb"0+\.0+", parts["digits"]):
+        values = _long_floats(matrix[:, first : max(last, parts.end("power"))])
     else:
         point = len(places) - decimals
         text = np.insert(matrix[:, [*places, *range(*parts.span("power"))]], point, ord("."), 1)
@@ -115,11 +117,15 @@ def _values(parts: re.Match[bytes], matrix: NDArray[np.uint8], mark: str) -> Flo
 
 def _long_floats(text: NDArray[np.uint8]) -> Floats:
     """orjson is as exact as `float` and far quicker, but takes only JSON's way of writing."""
-    joined = np.insert(text, text.shape[1], ord(","), 1).tobytes()
-    try:
-        return np.array(orjson.loads(b"[" + joined[:-1] + b"]"), float)
-    except orjson.JSONDecodeError:
-        return np.array([float(number) for number in joined.split(b",")[:-1]])
+    values = np.empty(len(text))
+    for first in range(0, len(text), 8192):
+        block = text[first : first + 8192]
+        joined = np.insert(block, text.shape[1], ord(","), 1).tobytes()[:-1]
+        try:
+            values[first : first + 8192] = orjson.loads(b"[" + joined + b"]")
+        except orjson.JSONDecodeError:
+            values[first : first + 8192] = [*map(float, joined.split(b","))]
+    return values
 
 
 def _evidence(cell: bytes) -> str:

@@ -128,7 +128,8 @@ def _spacing(timing: Timing, instants: Instants, ends: bool, request: Request) -
             edges = localize(local.edges, zone)
             skipped = np.isnan(edges)  # a midnight, in some zones
             edges[skipped] = localize(local.edges + 3600, zone)[skipped]
-            return replace(local, edges=edges)
+            if (np.diff(local.edges) >= 23 * 3600).all():
+                return replace(local, edges=edges)
     return space_rows(instants.times, lengths, ends)
 
 

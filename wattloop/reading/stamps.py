@@ -15,7 +15,7 @@ from wattloop.reading.table import Cells, Mask, Rows, Table, by_shape, text_of
 from wattloop.reading.zones import DAY_S
 
 Order = Literal["day", "month", "year"]  # what comes first in 01/02/03
-Whole = NDArray[np.int64]
+Whole = NDArray[np.signedinteger]
 BLOCK_ROWS = 32_768
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _MONTH_STARTS = (
@@ -42,8 +42,10 @@ def midnights(year: Whole, month: Whole, day: Whole) -> Floats:
     """NaN for a date that does not exist."""
     real = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
     index = np.where(real, (year - FIRST_YEAR) * 12 + month - 1, 0)
-    days = _MONTH_STARTS[index] + day - 1
-    return np.where(real & (day >= 1) & (days < _MONTH_STARTS[index + 1]), days * DAY_S, np.nan)
+    days = _MONTH_STARTS.take(index) + day - 1
+    return np.where(
+        real & (day >= 1) & (days < _MONTH_STARTS.take(index + 1)), days * DAY_S, np.nan
+    )
 
 
 def read_stamps(table: Table, column: int, request: Request) -> Stamps:
@@ -164,9 +166,9 @@ class _Digits:
 
     def part(self, name: str, otherwise: int = 0) -> Whole:
         if name not in self.spelling.spans:
-            return np.full(len(self.matrix), otherwise, np.int64)
+            return np.full(len(self.matrix), otherwise, np.int32)
         first, last = self.spelling.spans[name]
-        number = (self.matrix[:, first] & 15).astype(np.int64)
+        number = (self.matrix[:, first] & 15).astype(np.int32)
         for place in range(first + 1, last):
             number *= 10
             number += self.matrix[:, place] & 15

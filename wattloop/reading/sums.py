@@ -30,13 +30,13 @@ def read_sum(table: Table, timing: Timing, request: Request) -> Found:
     if not all(np.array_equal(part.trace.edges, first.trace.edges) for part in parts):
         raise Unreadable(f"cannot add {name}: their intervals differ.")
     values = np.array([part.trace.values for part in parts])
-    total, gaps = values.sum(axis=0), np.array([part.gaps for part in parts])
-    if (~np.isnan(values)).sum(axis=0).max() == 1:  # each is empty while it is another's turn
-        total, gaps = np.fmax.reduce(values), gaps.all(axis=0, keepdims=True)
+    in_turns = (~np.isnan(values)).sum(axis=0).max() == 1  # each is empty while another counts
+    total = np.fmax.reduce(values) if in_turns else values.sum(axis=0)
+    gaps = (np.logical_and if in_turns else np.logical_or).reduce([part.gaps for part in parts])
+    if np.isnan(total).all():
+        raise Unreadable(f"cannot add {name}: no interval has a value for each.")
     columns = dict.fromkeys(part.facts["column"] for part in parts)
     labels = [label for part in parts for label in part.facts["labels"]]
     facts = first.facts | {"column": " + ".join(columns), "labels": labels}
     notes = dict.fromkeys([*request.notes, *(note for part in parts for note in part.notes)])
-    return Found(
-        name, Trace(first.trace.edges, total), gaps.any(axis=0), first.unit, facts, (*notes,)
-    )
+    return Found(name, Trace(first.trace.edges, total), gaps, first.unit, facts, (*notes,))

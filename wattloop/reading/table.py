@@ -108,22 +108,27 @@ def by_shape(cells: Cells) -> Iterator[tuple[bytes, Rows, NDArray[np.uint8]]]:
     A million cells have a handful of shapes. Each is parsed once, and its digits are then taken
     from all of its cells at the same places.
     """
-    zeroed = cells.tobytes().translate(ZEROED)
-    shapes, rows = np.frombuffer(zeroed, cells.dtype), np.arange(len(cells))
-    matrix = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
-    if len(cells) and zeroed.startswith(memoryview(zeroed)[cells.itemsize :]):  # all alike
-        yield bytes(shapes[0]), rows, matrix
+
+    def matrix(of: Cells) -> NDArray[np.uint8]:
+        return np.ascontiguousarray(of).view(np.uint8).reshape(len(of), of.itemsize)
+
+    digits = matrix(cells) - ord("0")
+    zeroed = matrix(cells) - digits * (digits < 10)
+    shapes, rows = zeroed.view(cells.dtype)[:, 0], np.arange(len(cells))
+    if len(cells) and np.array_equal(zeroed[1:], zeroed[:-1]):
+        yield bytes(shapes[0]), rows, matrix(cells)
         return
     for _ in range(12):  # taking out the commonest shapes is quicker than sorting them all
         if len(rows) < 1000:
             break
         shape = Counter(shapes[:: len(rows) // 50].tolist()).most_common(1)[0][0]
         same = shapes == shape
-        yield shape, rows[same], matrix[rows[same]]
-        shapes, rows = shapes[~same], rows[~same]
+        part, rest = rows[same], np.flatnonzero(~same)
+        yield shape, part, matrix(cells.take(part))
+        shapes, rows = shapes.take(rest), rows.take(rest)
     distinct, group, counts = np.unique(shapes, return_inverse=True, return_counts=True)
     if len(distinct) > MAX_SHAPES:
         raise Unreadable("has a column of free text where times or numbers should be.")
     parts = np.split(rows[np.argsort(group, kind="stable")], np.cumsum(counts)[:-1])
     for shape, part in zip(distinct.tolist(), parts, strict=False):
-        yield shape, part, matrix[part]
+        yield shape, part, matrix(cells.take(part))

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from typing import Literal
 
 import numpy as np
@@ -24,8 +24,9 @@ from wattloop.reading.numbers import read_numbers
 from wattloop.reading.request import Request, Unreadable, listed
 from wattloop.reading.spelling import is_dated
 from wattloop.reading.stamps import length_between, midnights, parse_stamps, read_stamps
-from wattloop.reading.table import Rows, Table, has_word, text_of
-from wattloop.reading.zones import DAY_S, zones_named
+from wattloop.reading.table import Rows, Table, text_of
+from wattloop.reading.zone_hints import zones_implied, zones_in_column, zones_in_header
+from wattloop.reading.zones import DAY_S
 
 EXCEL_DAY_0 = -25569  # 1899-12-30, in days from 1970
 
@@ -61,8 +62,18 @@ def find_timing(table: Table, request: Request) -> Timing:
         )
     kinds = (*PARTS, PERIOD) if calendar_columns(table, PARTS[1]) else (PARTS[0], PARTS[3], PERIOD)
     calendar = [at for words in kinds for at in calendar_columns(table, words)]
-    columns = dict.fromkeys([*timing.columns, *dated, *clocks, *counted, *calendar])
-    return _with_zone(table, replace(timing, columns=tuple(columns)), dated, request)
+    zoning = [at for at in range(len(table.columns)) if is_named(table, at, ZONE)]
+    used = timing.columns[: timing.name.count(" + ") + 1]
+    zones, offset = zones_in_column(table, zoning, timing.offset)
+    return replace(
+        timing,
+        offset=offset,
+        zones=zones_in_header(table, used) or zones or zones_implied(table, used, dated, request),
+        stamp=table.stamp or timing.stamp,
+        columns=tuple(
+            dict.fromkeys([*timing.columns, *dated, *clocks, *counted, *calendar, *zoning])
+        ),
+    )
 
 
 def _from_moments(
@@ -227,37 +238,3 @@ def _noting_midnight(timing: Timing, clock: Floats) -> Timing:
                 return replace(timing, wall=wall + DAY_S * (clock == 0), stamp="end")
     ends = not len(zeros) and (clock == DAY_S).any() and np.nanmin(wall) % DAY_S
     return replace(timing, stamp="end") if ends else timing
-
-
-def _with_zone(table: Table, timing: Timing, dated: list[int], request: Request) -> Timing:
-    """Take the zone from the format, the time's header, a column of its own or a title."""
-    used = timing.columns[: timing.name.count(" + ") + 1]
-    said = [
-        text for at in used for text in (table.columns[at].name, *table.columns[at].aliases[-1:])
-    ]
-    zones = [table.zone] if table.zone else zones_named(" ".join(said))
-    columns = [at for at in range(len(table.columns)) if is_named(table, at, ZONE)]
-    if columns:
-        names, which = np.unique(table.cells(columns[0]), return_inverse=True)
-        named = [zones_named(text_of(name)) for name in names[:50]]
-        offsets = [zone[-1].utcoffset(None) if zone else None for zone in named]
-        if len(names) == 1:
-            zones = zones or named[0]
-        elif len(names) <= 50:
-            seconds = np.array([np.nan if o is None else o.total_seconds() for o in offsets])
-            offset = np.where(np.isnan(timing.offset), seconds[which], timing.offset)
-            timing = replace(timing, offset=offset)
-        timing = replace(timing, columns=(*timing.columns, *columns))
-    for title in table.titles:
-        # As Windows names zones: "(UTC+01:00) Amsterdam" has summer time too.
-        vague = re.search(r"\((UTC|GMT)[^)]*\) ?[A-Z]", title)
-        if not (zones or vague) and has_word(title, r"\w*zone|tz|times|timestamps|zeiten|time in"):
-            zones = zones_named(title)
-    local = [at for at in dated if is_named(table, at, "local\\w*|lokal\\w*|ortszeit")]
-    if local and not zones and len(used) == 1 and used[0] not in local:
-        some = slice(None, None, table.rows // 500 + 1)
-        clocks = (parse_stamps(table.cells(at, some), "day").clock for at in (*used, local[0]))
-        if (np.abs(np.subtract(*clocks)) >= 1800).any():
-            zones, other = [UTC], table.columns[local[0]].name
-            request.notes.append(f"{timing.name} is taken as UTC, as it differs from {other}.")
-    return replace(timing, zones=zones, stamp=table.stamp or timing.stamp)

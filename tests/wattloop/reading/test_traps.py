@@ -14,6 +14,9 @@ TRAPS = {
         BERLIN, "2024-10-25T22:00", [1, 1]),
     "a last month with a clock change": (
         "month,kwh|Jan 2024,744|Feb 2024,696|Mar 2024,743", BERLIN, "2023-12-31T23:00", [1] * 3),
+    "one hour of each day, across a clock change": (
+        "from,to,kw|2024-03-30 00:00,2024-03-30 01:00,1|2024-04-01 00:00,2024-04-01 01:00,2",
+        BERLIN, "2024-03-29T23:00", [1, *[None] * 46, 2]),
     "a month before a missing one": (
         "month,kwh|01/2024,744|02/2024,696|04/2024,720|05/2024,744",
         BERLIN, "2023-12-31T23:00", [1, 1, None, 1, 1]),
@@ -70,6 +73,9 @@ TRAPS = {
     "a zero that is marked as missing": (
         "time,kw,quality|2024-01-15 00:00,0,Measured|2024-01-15 01:00,0,Missing",
         {}, "2024-01-15T00:00", [0, None]),
+    "a day of NEM12 with the quality null": (
+        "200,NMI1,E1,1,E1,N1,M1,KWH,30,|300,20240115" + ",1" * 48 + ",A|"
+        "300,20240116" + ",0" * 48 + ",N", {}, "2024-01-14T14:00", [2] * 48 + [None] * 48),
     "a description beside the readings": (
         '{"type": {"unit": "W"}, "values": [[1705276800, "500"], [1705276860, "250"]]}',
         {}, "2024-01-15T00:00", [0.5, 0.25]),
