@@ -1,13 +1,15 @@
 """Self-consumption over Modbus. Start `wattloop plant demo`, then run this [with its PORT]."""
 
+import os
 import sys
 
 from pymodbus.client import ModbusTcpClient
 
 STEP, FINISHED, LOAD, PV, ADVANCE, BATTERY = 0, 6, 24, 44, 30000, 30074  # wattloop points demo
 UINT32, FLOAT32 = ModbusTcpClient.DATATYPE.UINT32, ModbusTcpClient.DATATYPE.FLOAT32
+host, _, port = os.getenv("WATTLOOP_MODBUS", "127.0.0.1:5020").rpartition(":")  # set by --exec
 
-with ModbusTcpClient("127.0.0.1", port=int(sys.argv[1]) if sys.argv[1:] else 5020) as plant:
+with ModbusTcpClient(host, port=int(sys.argv[1] if sys.argv[1:] else port)) as plant:
 
     def read(address, kind=FLOAT32):
         registers = plant.read_holding_registers(address, count=2).registers

@@ -1,5 +1,7 @@
 """Whole days, with the plant and its controller as processes."""
 
+import json
+import shlex
 import subprocess
 import sys
 
@@ -41,6 +43,15 @@ def test_the_example_drives_a_day_as_the_same_rule_does_in_process():
     same = wattloop.run("demo", controller=rule, changes={"duration": "1d"}, via="inprocess")
     assert (summary["steps"], summary["digest"]) == (48, same.summary["digest"])
     assert len(EXAMPLE.read_text().splitlines()) < 30
+
+
+def test_the_example_finds_the_plant_that_starts_it():
+    day = ("demo", "--set=duration=1d", "--set=expect={}", "--json")
+    command = shlex.join([sys.executable, str(EXAMPLE)])
+    output = subprocess.check_output(
+        [*WATTLOOP, "run", *day, "--exec", command], timeout=PATIENCE_S
+    )
+    assert json.loads(output)["steps"] == 48
 
 
 def test_the_ems_drives_devices_with_no_plant_and_frees_them_when_it_stops(tmp_path):
