@@ -16,8 +16,8 @@ from wattloop.running.runner import run_site
 
 CASE = Path(__file__).parent.parent / "tests" / "cases" / "solar-home.yaml"
 MEASURED = "ausgrid_customer12_2011-2012.csv"
-REPEATS = 3
-PEER_STEPS = 4000  # mosaik's rate does not depend on the length, and a year takes it long
+REPEATS = 5
+PEER_STEPS = 3000  # mosaik's rate does not depend on the length, and a year takes it long
 
 
 def solar_year() -> Site:
@@ -52,15 +52,16 @@ def mosaik_rate(site: Site, processes: str) -> float:
 
 def main() -> None:
     site = solar_year()
-    peer = {n: median(mosaik_rate(site, n) for _ in range(REPEATS)) for n in ("one", "two")}
     loops = [
-        ("two processes, Modbus", "modbus", peer["two"], f"{tcp_round_trips():,.0f}"),
-        ("two processes, MQTT", "mqtt", peer["two"], f"{mqtt_round_trips():,.0f}"),
-        ("one process", "inprocess", peer["one"], ""),
+        ("two processes, Modbus", "modbus", "two", f"{tcp_round_trips():,.0f}"),
+        ("two processes, MQTT", "mqtt", "two", f"{mqtt_round_trips():,.0f}"),
+        ("one process", "inprocess", "one", ""),
     ]
     rows = []
-    for label, via, theirs, wire in loops:
-        ours = median(our_rate(site, via) for _ in range(REPEATS))
+    for label, via, processes, wire in loops:
+        # In turns, so that both meet the same moods of the machine.
+        pairs = [(our_rate(site, via), mosaik_rate(site, processes)) for _ in range(REPEATS)]
+        ours, theirs = map(median, zip(*pairs, strict=True))
         rows.append((label, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.1f}", wire))
     print_table(
         ("steps a second", "wattloop", "mosaik", "ratio", "empty round trips"), rows, "<>>>>"

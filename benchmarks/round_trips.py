@@ -2,6 +2,7 @@
 
 import asyncio
 import multiprocessing
+import select
 import socket
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from protocols.mqtt.broker import embedded_broker
+from protocols.spinning import Spinner, SpinningSelector
 
 TRIPS = 5000
 SPAWN = multiprocessing.get_context("spawn")
@@ -34,18 +36,20 @@ class _Echo(asyncio.Protocol):
 
 
 def _echo_tcp(listener: socket.socket) -> None:
-    loop = asyncio.new_event_loop()
+    loop = asyncio.SelectorEventLoop(SpinningSelector())
     loop.run_until_complete(loop.create_server(_Echo, sock=listener))
     loop.run_forever()
 
 
 def tcp_round_trips() -> float:
-    """A blocking client and an asyncio server, as under Modbus TCP."""
+    """A blocking client and an asyncio server, which wait as ours do under Modbus TCP."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         echo = SPAWN.Process(target=_echo_tcp, args=(listener,), daemon=True)
         echo.start()
         with socket.create_connection(listener.getsockname()) as client:
-            rate = _rate(lambda: (client.send(b"?"), client.recv(1)))
+            poller, spin = select.poll(), Spinner()
+            poller.register(client, select.POLLIN)
+            rate = _rate(lambda: (client.send(b"?"), spin(poller.poll), client.recv(1)))
     echo.kill()
     return rate
 

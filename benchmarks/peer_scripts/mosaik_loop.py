@@ -10,6 +10,7 @@ from pathlib import Path
 
 import mosaik
 import mosaik_api_v3
+from loguru import logger
 
 
 def meta(model, attributes):
@@ -60,7 +61,7 @@ def main():
         "Plant": {"python": "__main__:Plant"},
         "Controller": local if sys.argv[2] == "one" else remote,
     }
-    with mosaik.World(simulators, skip_greetings=True) as world:
+    with mosaik.World(simulators, skip_greetings=True, configure_logging=False) as world:
         home, rule = world.start("Plant").Home(), world.start("Controller").Rule()
         world.connect(home, rule, "load_kw", "pv_kw")
         world.connect(rule, home, "setpoint_kw", time_shifted=True, initial_data={"setpoint_kw": 0})
@@ -71,4 +72,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main() if len(sys.argv) == 3 else mosaik_api_v3.start_simulation(Controller())
+    logger.remove()
+    main() if len(sys.argv) == 3 else mosaik_api_v3.start_simulation(
+        Controller(), configure_logging=False
+    )

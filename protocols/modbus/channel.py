@@ -4,6 +4,7 @@ They raise `PeerError` if the wire fails, and `ModbusError` for an exception rep
 """
 
 import contextlib
+import select
 import socket
 import time
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from configs.errors import PeerError
 from protocols.addresses import Address, cause, parse_address
 from protocols.modbus.pdu import READ_HOLDING, WRITE_MANY, ModbusError, Request
 from protocols.modbus.serial_line import SerialLine, is_serial, parse_serial
+from protocols.spinning import Spinner
 
 TIMEOUT_S = 5.0
 STANDARD_PORT = 502
@@ -33,6 +35,7 @@ class TcpChannel:
     def __init__(self, address: Address, timeout_s: float) -> None:
         self._address, self._timeout_s = address, timeout_s
         self._socket: socket.socket | None = None
+        self._poller, self._spin = select.poll(), Spinner()
         self._transaction = 0
         self._unread = b""
 
@@ -56,6 +59,8 @@ class TcpChannel:
             frames.append(_TCP.encode(request.encode(), unit, self._transaction))
         try:
             connection.sendall(b"".join(frames))
+            if patient:  # a lockstep plant
+                self._spin(self._poller.poll)
             return b"".join([self._reply(connection, unit, *one, patient) for one in awaited])
         except TimeoutError:
             self.close()
@@ -70,6 +75,8 @@ class TcpChannel:
         except OSError as error:
             raise PeerError(f"Cannot reach Modbus at {self}: {cause(error)}.") from None
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._poller = select.poll()
+        self._poller.register(self._socket, select.POLLIN)
         return self._socket
 
     def _reply(

@@ -13,6 +13,7 @@ from typing import Any
 from plant.clock import keep_time
 from protocols.mqtt.settings import MqttSettings
 from protocols.mqtt.topics import default_prefix
+from protocols.spinning import SpinningSelector
 from wattloop.running.bench import Bench
 from wattloop.running.peer import Peer
 from wattloop.running.watchdog import Watchdog
@@ -45,7 +46,9 @@ def host(bench: Bench, wires: Wires, peer: Peer | None = None) -> None:
             return thread.submit(host, bench, wires, peer).result()
     handlers = {stop: signal.getsignal(stop) for stop in _stop_signals()}
     try:
-        asyncio.run(_serve(bench, wires, peer))
+        selector = SpinningSelector() if bench.edge.lockstep else None
+        with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selector)) as runner:
+            runner.run(_serve(bench, wires, peer))
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
     finally:
