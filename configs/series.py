@@ -29,7 +29,7 @@ class FileSeries(Spec):
     file: FilePath
     """The file, relative to the scenario."""
     column: str | None = Field(None, coerce_numbers_to_str=True)
-    """A column or a label, or a unique part of its name; several, with commas between."""
+    """A column or a label, or a unique part of its name; `a + b` adds two."""
     unit: str | None = None
     """The values' unit, if the header gives none."""
     timezone: Timezone | None = None

@@ -65,7 +65,7 @@ ems: {controller: self-consumption+surplus}
 economics: {years: 20, discount_rate: 0.08, unserved_price: 5.6}
 sizing:
   method: pso
-  evaluations: 8000
+  evaluations: 16000
   vary:
     wind.rated_kw: {max: 8100, step: 8.1}
     pv.rated_kw: {max: 4000, step: 1}

@@ -74,7 +74,7 @@ devices:
 economics: {years: 20, discount_rate: 0.08, overhead: 0.05, unserved_price: 0.5}
 sizing:
   method: pso
-  evaluations: 8000
+  evaluations: 32000
   vary:
     wind.rated_kw: {max: 8100, step: 8.1}
     pv.rated_kw: {max: 3000, step: 1}

@@ -71,7 +71,7 @@ ems: {controller: self-consumption, dispatch: heat-aware}
 economics: {years: 25, discount_rate: 0.25}
 sizing:
   method: ga
-  evaluations: 6000
+  evaluations: 12000
   vary:
     gas_engine.rated_kw: [0, 100, 200, 400, 600, 800, 1000, 1100]
     microturbine.rated_kw: [0, 100, 200, 400, 600, 800, 1000, 1100]

@@ -40,7 +40,7 @@ devices:
 economics: {years: 10, discount_rate: 0, co2_price: 0.15, dumped_price: 0.3}
 sizing:
   method: jaya
-  evaluations: 2000
+  evaluations: 4000
   day_weights: [91.25, 91.25, 91.25, 91.25]
   vary:
     pv.count: {max: 8}

@@ -6,7 +6,6 @@ import numpy as np
 
 from ems.search.problem import Floats, Found, Problem
 
-POPULATION = 64  # wide enough to fill the lanes of a vectorised cost function
 MOST_NUDGES = 24  # a candidate that finds no new place in so many moves is evaluated again
 
 
@@ -31,8 +30,9 @@ class Field:
         """The share of the budget that is spent."""
         return self._spent / self._budget
 
-    def scatter(self, count: int = POPULATION) -> tuple[Floats, Floats]:
+    def scatter(self) -> tuple[Floats, Floats]:
         """A first population, as a Latin hypercube, and its costs."""
+        count = self.problem.population
         strata = np.tile(np.arange(count)[:, None], self.dimensions)
         shuffled = self.rng.permuted(strata, axis=0)
         return self.evaluate((shuffled + self.rng.random(shuffled.shape)) / count)
@@ -74,20 +74,22 @@ class Field:
         """
         waiting = np.arange(len(positions))
         for nudge in range(MOST_NUDGES):
-            waiting = waiting[
-                [not self._visit(row) for row in self._candidates(positions[waiting])]
-            ]
+            waiting = waiting[self._visit(self._candidates(positions[waiting]))]
             if not len(waiting):
                 return
             steps = self.rng.normal(0.0, 0.6 * 1.2**nudge, (len(waiting), self.dimensions))
             moved = positions[waiting] + steps / np.maximum(self._span, 1.0)
             positions[waiting] = moved.clip(0.0, 1.0)
 
-    def _visit(self, candidate: Floats) -> bool:
-        """Note a candidate as tried, and say whether it is new."""
-        known = len(self._visited)
-        self._visited.add(candidate.tobytes())
-        return len(self._visited) > known
+    def _visit(self, candidates: Floats) -> list[int]:
+        """Note candidates as tried, and return the rows of those that already were."""
+        rows = np.ascontiguousarray(candidates).view(f"V{8 * self.dimensions}").ravel()
+        again = []
+        for index, key in enumerate(rows.tolist()):
+            if key in self._visited:
+                again.append(index)
+            self._visited.add(key)
+        return again
 
 
 def keep_better(positions: Floats, costs: Floats, trials: Floats, trial_costs: Floats) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ems.search.field import POPULATION, Field, fittest
+from ems.search.field import Field, fittest
 from ems.search.problem import Floats
 
 FEWEST_SEEDS, MOST_SEEDS = 1, 5
@@ -20,7 +20,9 @@ def search(field: Field) -> None:
         spread = (1 - field.progress) ** MODULATION * (FIRST_SPREAD - LAST_SPREAD) + LAST_SPREAD
         seeds = weeds.repeat(seed_counts(costs), axis=0)
         seeds, seed_costs = field.evaluate(seeds + spread * _flights(field.rng, *seeds.shape))
-        weeds, costs = fittest(np.vstack([seeds, weeds]), np.r_[seed_costs, costs], POPULATION)
+        weeds, costs = fittest(
+            np.vstack([seeds, weeds]), np.r_[seed_costs, costs], field.problem.population
+        )
 
 
 def _flights(rng: np.random.Generator, count: int, dimensions: int) -> Floats:

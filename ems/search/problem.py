@@ -18,6 +18,7 @@ class Problem:
     upper: Floats
     integer: NDArray[np.bool_]  # the variables that take whole values only; their bounds are whole
     cost: Callable[[Floats], Floats]  # one candidate a row in, one cost each out; NaN is the worst
+    population: int = 64  # the candidates that `cost` is given at once
 
     @property
     def size(self) -> float:

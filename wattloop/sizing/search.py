@@ -14,11 +14,13 @@ from ems.search import METHODS, Problem, minimize
 from wattloop.sizing.appraisal import Appraiser
 from wattloop.sizing.archive import Archive
 from wattloop.sizing.designs import Designs, variables
+from wattloop.sizing.engine.layout import LANES
 from wattloop.sizing.result import Trial, npc_of
 from wattloop.sizing.winner import plain
 
 DEFAULT_METHOD = "de"
-EVALUATIONS_A_SIZE = 2048
+POPULATION = 2 * LANES  # not by the machine's cores, so that a seed gives one answer anywhere
+EVALUATIONS_A_SIZE = 4096
 MOST_SEEDS = 1000
 
 
@@ -59,7 +61,8 @@ class Search:
     def run(self, methods: list[str], seeds: int) -> None:
         spans = self._variables.values()
         lower, upper = np.array([v.lower for v in spans], float), np.array([v.upper for v in spans])
-        problem = Problem(lower, upper * 1.0, np.array([v.is_whole for v in spans]), self._cost)
+        whole = np.array([v.is_whole for v in spans])
+        problem = Problem(lower, upper * 1.0, whole, self._cost, POPULATION)
         started_s = time.perf_counter()
         if not spans:
             self._cost(np.empty((1, 0)))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from configs.site import Floats
 
-LANES = 32
+LANES = 64
 EFFICIENCY_TERMS, HEAT_TERMS = 10, 11  # the longest curves that a scenario can give
 
 Record: TypeAlias = Any  # one row of a table, whose fields numba reads as attributes
