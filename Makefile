@@ -37,4 +37,4 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(PIP) --editable '.[$*]'
-	@touch $@ $(VENV)/.product
+	@touch $@ $(VENV)/.test $(VENV)/.product

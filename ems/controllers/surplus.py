@@ -49,6 +49,11 @@ def deviation(surplus_kw: float, mean_kw: float, std_kw: float, by_mean: bool) -
     return (surplus_kw - mean_kw) / max(scale_kw, FLAT_KW) if std_kw > FLAT_KW else 0.0
 
 
+def trust(share_of_day_seen: float) -> float:
+    """Against a few samples any change looks unusual, so the signal fades in over half a day."""
+    return min(1.0, 2.0 * share_of_day_seen)
+
+
 def shifted_c(band: Band, signal: float, low: float, high: float) -> float:
     """Equations 1 to 12: one slope up and one down, ending at the band's edges."""
     if signal > 0.0:
@@ -86,14 +91,16 @@ class Rolling:
     """The mean and deviation of the last 24 hours, or of what has been seen of them."""
 
     def __init__(self, step_s: int) -> None:
-        self._values = deque[float](maxlen=max(1, round(86400 / step_s)))
-        self._sum = self._squares = self.mean = self.std = 0.0
+        self._window = max(1, round(86400 / step_s))
+        self._values = deque[float](maxlen=self._window)
+        self._sum = self._squares = self.mean = self.std = self.share_seen = 0.0
 
     def add(self, value: float) -> None:
-        oldest = self._values[0] if len(self._values) == self._values.maxlen else 0.0
+        oldest = self._values[0] if len(self._values) == self._window else 0.0
         self._values.append(value)
         self._sum += value - oldest
         self._squares += value * value - oldest * oldest
+        self.share_seen = len(self._values) / self._window
         self.mean = self._sum / len(self._values)
         self.std = sqrt(max(0.0, self._squares / len(self._values) - self.mean * self.mean))
 
@@ -114,6 +121,7 @@ class SurplusRule:
         self._sun.add(irradiance_w_m2)
         by_mean = self._settings.deviation == "mean"
         self.signal = deviation(surplus_kw, self.surplus.mean, self.surplus.std, by_mean)
+        self.signal *= trust(self.surplus.share_seen)
 
     def thermostat(self, zone: ZoneModel, free_c: float) -> tuple[float, float]:
         """The mode and set point of a zone that would drift to `free_c` in this step."""

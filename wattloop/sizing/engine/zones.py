@@ -5,7 +5,7 @@ from math import sqrt
 from configs.devices.hvac import COOL, HEAT
 from configs.fields import LARGEST
 from configs.site import Floats
-from ems.controllers.surplus import Band, deviation, thermostat
+from ems.controllers.surplus import Band, deviation, thermostat, trust
 from ems.dispatch.rules import TINY, clamp
 from plant.physics import zone as physics
 from wattloop.sizing.engine.layout import LANES, Record, Table
@@ -33,6 +33,7 @@ def observe_surplus(
         for d in range(LANES):
             books.signal[d] += side.available_kw[d]
     slot, seen = t % len(history_kw), min(t + 1, len(history_kw))
+    weight = trust(seen / len(history_kw))
     for d in range(LANES):
         surplus_kw, oldest_kw = books.signal[d], history_kw[slot, d]
         history_kw[slot, d] = surplus_kw
@@ -40,7 +41,7 @@ def observe_surplus(
         books.surplus_squares[d] += surplus_kw * surplus_kw - oldest_kw * oldest_kw
         mean_kw = books.surplus_sum[d] / seen
         std_kw = sqrt(max(0.0, books.surplus_squares[d] / seen - mean_kw * mean_kw))
-        books.signal[d] = deviation(surplus_kw, mean_kw, std_kw, by_mean)
+        books.signal[d] = deviation(surplus_kw, mean_kw, std_kw, by_mean) * weight
 
 
 def shift_setpoints(zone: Record, books: Record, step: Record, low: float, high: float) -> None:
