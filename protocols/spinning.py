@@ -10,14 +10,16 @@ from time import perf_counter
 from typing import TypeVar
 
 SPIN_S = 0.001
-WAITS_SAT_OUT = 50  # after a spin in vain: the peer is slow, or others want the core
+MOST_WAITS_SAT_OUT = 256
 
 T = TypeVar("T")
 
 
 class Spinner:
+    """While it spins in vain (the peer is slow, or others want the core) it tries ever less."""
+
     def __init__(self) -> None:
-        self._sitting_out = 0
+        self._sitting_out = self._penalty = 0
 
     def __call__(self, look: Callable[[int], list[T]]) -> list[T]:
         """What `look(0)` finds soon, or nothing: then the caller waits as it would have."""
@@ -28,8 +30,10 @@ class Spinner:
         while not (found := look(0)):
             os.sched_yield()  # the peer may be waiting for this very core
             if perf_counter() > deadline:
-                self._sitting_out = WAITS_SAT_OUT
-                break
+                self._sitting_out = self._penalty
+                self._penalty = min(2 * self._penalty + 1, MOST_WAITS_SAT_OUT)
+                return []
+        self._penalty //= 2
         return found
 
 
