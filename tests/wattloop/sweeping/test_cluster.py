@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import shutil
 import socket
 import sys
@@ -19,11 +20,12 @@ VARY = {"devices.load.demand_kw*": [1]}
 
 @contextlib.contextmanager
 def dask(folder, program, *arguments):
+    scratch = os.environ | {"TMPDIR": str(folder)}  # for what a killed process leaves behind
     command = [sys.executable, "-P", "-m", f"distributed.cli.dask_{program}", *arguments]
     loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     with (
         (folder / f"{program}.log").open("a") as log,
-        started(*command, *loopback, cwd=folder, stdout=log, stderr=log) as process,
+        started(*command, *loopback, cwd=folder, env=scratch, stdout=log, stderr=log) as process,
     ):
         yield process
 
