@@ -23,7 +23,8 @@ class ZoneModel:
         coupling = mass.coupling_kw_per_k if mass else 0.0
         capacities = np.array([[air], [mass.heat_capacity_kwh_per_k if mass else air]])
         flows = np.array([[-spec.loss_kw_per_k - coupling, coupling], [coupling, -coupling]])
-        self._rates, self._modes = np.linalg.eig(flows / capacities)
+        # Heat does not oscillate, so both are real, whatever type numpy gives them.
+        self._rates, self._modes = map(np.real, np.linalg.eig(flows / capacities))
         keep, k_per_kw = self.responses(np.array([site.timeline.step_h]))
         self.keep: list[list[float]] = keep[0].tolist()
         self.k_per_kw: list[float] = k_per_kw[0].tolist()
