@@ -112,7 +112,7 @@ def _scenario(file: Path, steps: int, changes: Mapping[str, Any]) -> Scenario:
 
 
 def _totals(site: Site, steps: "pd.DataFrame") -> dict[str, Any]:
-    table = StepTable(site, None, keep=False)
+    table = StepTable(site, keep=False)
     for row in steps.reindex(columns=table.columns).to_numpy():
         table.add(row.tolist())
     table.close_block()

@@ -52,7 +52,7 @@ class Bench:
         if options.out:
             check_folder(options.out, RUN_FILES, options.overwrite)
         self.folder: RunFolder | None = None
-        self.table = StepTable(site, None, options.keep_steps and not options.endless)
+        self.table = StepTable(site, options.keep_steps and not options.endless)
         pace = Pace(options.speed) if options.speed else None
         self.edge = Edge(site, self.table.add, pace, options.read_only, options.endless)
         self.edge.on_event.append(self.log)

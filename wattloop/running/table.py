@@ -21,7 +21,7 @@ def step_columns(catalogue: Catalogue) -> list[str]:
 
 
 class StepTable:
-    def __init__(self, site: Site, folder: RunFolder | None, keep: bool) -> None:
+    def __init__(self, site: Site, keep: bool) -> None:
         catalogue, timeline = Catalogue(site.scenario), site.timeline
         self.columns = step_columns(catalogue)
         self.ledger = Ledger(site, catalogue, self.columns)
@@ -29,7 +29,7 @@ class StepTable:
         self.last_row: list[float] = []
         self.blocks: list[Floats] | None = [] if keep else None
         self._hash = hashlib.sha256(f"{timeline.start_s},{timeline.step_s},{self.columns}".encode())
-        self.folder = folder
+        self.folder: RunFolder | None = None  # set once the run is ready to go
         self._open = array("d")
         self._written = 0  # values of the open block
         self._flush_at = 0.0
