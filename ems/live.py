@@ -17,7 +17,7 @@ from protocols.state import State
 FIRST_CONTACT_S = 15.0
 POLL_S = 0.25
 REFRESH_S = (0.05, 5.0)  # set points are sent again after a third of their life, within these
-STALE_STEPS, STALE_S = 3, 3.0  # readings are stale once the clock has stood still for both
+STALE_STEPS, STALE_S = 3, 3.0  # readings are stale once none has come for both
 ENDING_S = 0.5  # a plant that is lost this near its end may simply have finished
 LAST_CALL_S = 3.0  # and then it has this long to come back
 OVERTIME_S = 15.0  # one that is lost earlier is looked for until this long after its end
@@ -122,9 +122,10 @@ class _Loop:
         if state.step < self._state.step:
             self._note("warning", "The plant has restarted, so the controller starts afresh.")
             self._cycle, self._decided = self._make_cycle(self._uplink), -1
-        if state.step != self._state.step:
-            self._stepped_at = time.monotonic()
-        self._state = state
+        stepped, self._state = state.step != self._state.step, state
+        # A plant that still answers after its step's time is up is paused, not lost.
+        age_s = min(time.monotonic() - self._stepped_at, self._wall_s(self._site.timeline.step_s))
+        self._stepped_at = time.monotonic() - (0.0 if stepped else age_s)
 
     def _hold(self, setpoints: Setpoints) -> None:
         if not self._dry_run:

@@ -2,8 +2,10 @@
 
 import contextlib
 import queue
+import time
 from concurrent.futures import ThreadPoolExecutor
 from math import isnan
+from types import SimpleNamespace
 
 import pytest
 
@@ -26,6 +28,7 @@ class Ems:
     def __init__(self, connect, dry_run=False):
         self.notes, self.steps, self.cycles = queue.Queue(), [], 0
         self.failure = self.signal = None
+        self.after_poll = lambda state: state
         self._arguments = (lambda: self._connect(connect), self._make, build_site(HOME))
         self._dry_run = dry_run
 
@@ -34,7 +37,7 @@ class Ems:
         self._heed_signal()
         with connect() as link:
             poll = link.poll
-            link.poll = lambda timeout_s: self._heed_signal() or poll(timeout_s)
+            link.poll = lambda timeout_s: self._heed_signal() or self.after_poll(poll(timeout_s))
             yield link
 
     def _heed_signal(self):
@@ -118,16 +121,34 @@ def test_failing_controller_is_not_taken_for_a_lost_wire(plant):
     withdrawn(plant)
 
 
-def test_readings_whose_clock_stands_still_are_not_acted_on(plant, monkeypatch):
+@pytest.fixture
+def days_skipped(monkeypatch):
+    """Each item that is added to it moves the loop's wall clock on by a day."""
+    days = []
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + 86400 * len(days), time=time.time)
+    monkeypatch.setattr(live, "time", clock)
+    return days
+
+
+def test_set_points_are_withdrawn_while_no_readings_come(plant, days_skipped):
     with Ems(plant.connect) as ems:
         in_control(plant)
-        with monkeypatch.context() as patch:
-            patch.setattr(live, "STALE_S", 0)
-            patch.setattr(live, "STALE_STEPS", 0)
-            ems.said("stale")
-            withdrawn(plant)
+        ems.after_poll = days_skipped.append
+        ems.said("stale")
+        withdrawn(plant)
+        ems.after_poll = lambda state: state
         go_to(plant, 1)
         in_control(plant)
+
+
+def test_paused_plant_keeps_its_set_points(plant, days_skipped):
+    with Ems(plant.connect) as ems:
+        in_control(plant)
+        ems.after_poll = lambda state: state and (days_skipped.append(state) or state)
+        wait_until(lambda: days_skipped, "a reading, a day later")
+        go_to(plant, 1)
+        wait_until(lambda: 1 in ems.steps, "the next decision")
+        assert ems.notes.empty()
 
 
 def test_dry_run_says_what_it_would_write_and_writes_nothing(plant):
