@@ -19,6 +19,9 @@ class ZoneModel:
         self.name = name
         self.spec = spec = cast(Hvac, site.scenario.devices[site.group_of[name]])
         self.weather = next(iter(site.devices(Weather)))
+        low_c, high_c = spec.comfort_c
+        inset_k = min(spec.deadband_k, high_c - low_c) / 2
+        self.edges_c = low_c + inset_k, high_c - inset_k  # with room for an on/off unit's swing
         mass, air = spec.mass, spec.heat_capacity_kwh_per_k
         coupling = mass.coupling_kw_per_k if mass else 0.0
         capacities = np.array([[air], [mass.heat_capacity_kwh_per_k if mass else air]])
@@ -54,6 +57,10 @@ class ZoneModel:
     def free_c(self, air_c: float, mass_c: float, drive_kw: float) -> float:
         """The air temperature at the step's end."""
         return self.keep[0][0] * air_c + self.keep[0][1] * mass_c + self.k_per_kw[0] * drive_kw
+
+    def free_now_c(self, state: State) -> float:
+        """Where the air would drift to in this step, with the unit off."""
+        return self.free_c(*self.temperatures_c(state), self.drive_now_kw(state))
 
     def power_kw(self, free_c: float, mode: float, setpoint_c: float) -> float:
         """The unit's mean electric power: positive to heat, negative to cool. NaN is unset."""

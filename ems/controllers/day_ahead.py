@@ -7,7 +7,6 @@ import numpy as np
 
 from ems.optimizer import check_solver
 from ems.optimizer.problem import Effort, Indices, Schedule
-from ems.planning.follower import Follower
 from ems.planning.planner import Planner
 from ems.setup import Setup, Strategy
 from protocols.catalogue import Setpoints
@@ -23,24 +22,29 @@ class DayAhead:
     def __init__(self, setup: Setup) -> None:
         self._timeline, self._solver = setup.site.timeline, setup.site.scenario.ems.solver
         check_solver(self._solver)
-        self._planner, self._follower = Planner(setup), Follower(setup.site)
+        self._planner = Planner(setup)
         self._schedule: Schedule | None = None
         self._edges: Indices = np.zeros(1, np.int64)  # the steps at which its periods begin
         self._valid = range(0)
-        self._claimed: set[str] = set()
+        self._claimed: set[str] = set()  # by later controllers, when the plan was made
+        self._doubted: set[str] = set()  # the zones that were in doubt a step ago
 
     def __call__(self, state: State, later: Setpoints) -> Setpoints:
         step, readings = self._planner.observe(state)
         if self._planner.outage:
             self._valid = range(0)
             return self._planner.fall_back(state, later)
-        if step not in self._valid or not later.keys() <= self._claimed:
+        claimed = set(self._planner.claimed_zones.claims(later))
+        doubted = self._planner.follower.doubted
+        # A zone that was in doubt is not where the plan has it.
+        if step not in self._valid or claimed != self._claimed or self._doubted - doubted:
             self._plan(step, later)
+        self._claimed, self._doubted = claimed, doubted
         if self._schedule is None:
             return self._planner.fall_back(state, later)
         period = int(self._edges.searchsorted(step, "right")) - 1
         planned = {point: values.item(period) for point, values in self._schedule.setpoints.items()}
-        return self._follower.follow(readings, planned, later)
+        return self._planner.follower.follow(readings, planned, later)
 
     def _plan(self, step: int, later: Setpoints) -> None:
         planner, timeline = self._planner, self._timeline
@@ -54,7 +58,6 @@ class DayAhead:
         self._schedule = planner.plan(futures, edges, later, effort, self._solver)
         good_for = min(today, count, count if self._schedule else ceil(RETRY_S / timeline.step_s))
         self._edges, self._valid = edges + step, range(step, step + good_for)
-        self._claimed = set(later)
 
 
 def build(setup: Setup) -> Strategy:

@@ -9,7 +9,6 @@ from configs.devices.hvac import Hvac
 from configs.devices.store import Store
 from ems.forecast import PAST_DAYS
 from ems.optimizer.problem import Effort
-from ems.planning.follower import Follower
 from ems.planning.planner import Planner
 from ems.plausibility import Blind
 from ems.setup import Setup, Strategy
@@ -25,7 +24,7 @@ GENSET_SIZE = 24  # in plain devices
 class Mpc:
     def __init__(self, setup: Setup) -> None:
         site = setup.site
-        self._planner, self._follower = Planner(setup), Follower(site)
+        self._planner = Planner(setup)
         self._step_s, self._sure = site.timeline.step_s, site.scenario.ems.forecast == "perfect"
         size = len(site.scenario.devices) + GENSET_SIZE * len(site.devices(Genset))
         self._futures = min(DEVICES_IN_ALL_FUTURES // size, PAST_DAYS)
@@ -46,7 +45,7 @@ class Mpc:
             self._plan(step, readings, later)
         if self._planned is None:
             return self._planner.fall_back(state, later)
-        return self._follower.follow(readings, self._planned, later, self._planned_kw)
+        return self._planner.follower.follow(readings, self._planned, later, self._planned_kw)
 
     def _plan(self, step: int, state: State, later: Setpoints) -> None:
         planner, forecaster = self._planner, self._planner.forecaster
@@ -68,7 +67,7 @@ class Mpc:
         self._valid, self._planned = range(step, step + edges[1]), None
         if schedule:
             self._planned = {point: values.item(0) for point, values in schedule.setpoints.items()}
-            self._planned_kw = self._follower.missing_kw(state, {**self._planned, **later})
+            self._planned_kw = planner.follower.missing_kw(state, {**self._planned, **later})
 
 
 def build(setup: Setup) -> Strategy:

@@ -154,7 +154,7 @@ def build(setup: Setup) -> Strategy:
         setup.publish("surplus", signals)
         setpoints: dict[str, float] = {}
         for zone, doubt in zip(zones, doubts, strict=True):
-            free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
+            free_c = zone.free_now_c(state)
             mode, setpoint_c = (nan, nan) if doubt(state) else rule.thermostat(zone, free_c)
             setpoints |= {f"{zone.name}.mode": mode, f"{zone.name}.setpoint_c": setpoint_c}
         return setpoints

@@ -26,6 +26,14 @@ class ClaimedZones:
         self._rule = SurplusRule(site) if self._zones and "surplus" in setup.later else None
         self._sources, self._loads = list(site.devices(Renewable)), list(site.devices(Load))
 
+    def claims(self, later: Setpoints) -> Setpoints:
+        """`surplus` keeps its zones even while it leaves them to their own thermostats."""
+        zones = self._zones if self._rule else []
+        return {
+            **{f"{zone.name}.{key}": nan for zone in zones for key in ("mode", "setpoint_c")},
+            **later,
+        }
+
     def observe(self, state: State) -> None:
         """Once a step, so that the copy of the rule remembers what the rule does."""
         if self._rule:

@@ -4,7 +4,7 @@ from math import inf, isfinite, isnan, nan
 
 from configs.devices.genset import Genset
 from configs.devices.grid import Grid
-from configs.devices.hvac import Hvac
+from configs.devices.hvac import COOL, HEAT, Hvac
 from configs.devices.hydrogen import Electrolyzer
 from configs.devices.link import Link
 from configs.devices.store import Battery
@@ -20,9 +20,14 @@ ROUNDING = 1e-6  # what float32 readings and set points may hide of a power
 
 
 class Follower:
+    """Call `observe` once in each step, and then `follow`."""
+
     def __init__(self, site: Site) -> None:
         self._demand = NetDemand(site, dict.fromkeys(site.group_of, 0))
-        self._doubts = {name: Doubt(ZoneModel(name, site), site) for name in site.devices(Hvac)}
+        zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
+        self._reversible = [zone for zone in zones if len(zone.spec.services) == 2]
+        self._doubts = {zone.name: Doubt(zone, site) for zone in self._reversible}
+        self.doubted: set[str] = set()  # the zones whose readings cannot be trusted
         self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
         self._gensets = list(site.devices(Genset))
         self._electrolyzers = list(site.devices(Electrolyzer))
@@ -31,6 +36,9 @@ class Follower:
         settings, lossy = site.scenario.ems, bool(site.devices(Link))  # losses are not seen here
         self._may_buy = settings.charge_from_grid or lossy
         self._may_sell = settings.export_from_battery or lossy
+
+    def observe(self, state: State) -> None:
+        self.doubted = {name for name, doubt in self._doubts.items() if doubt(state)}
 
     def missing_kw(self, state: State, setpoints: Setpoints) -> float:
         """What is left for the batteries and the grid under these set points."""
@@ -46,14 +54,32 @@ class Follower:
     def follow(
         self, state: State, planned: Setpoints, later: Setpoints, planned_kw: float = nan
     ) -> Setpoints:
-        """The batteries take up what is missing beyond `planned_kw`, if that is given.
+        """The batteries take up what is missing beyond `planned_kw`, if that is given."""
+        return self._balance(state, {**planned, **self._guard(state, planned)}, later, planned_kw)
 
-        In any case they keep the import within its limit and the scenario's switches.
-        A zone whose readings are in doubt is left to its own thermostat.
+    def _guard(self, state: State, planned: Setpoints) -> Setpoints:
+        """A mode guards one edge of the comfort band. Change it if the zone drifts to the other.
+
+        A zone whose readings are in doubt is left to its own thermostat, which guards both.
         """
-        for name, doubt in self._doubts.items():
-            if f"{name}.mode" in planned and doubt(state):
-                planned = {**planned, f"{name}.mode": nan, f"{name}.setpoint_c": nan}
+        changes = {}
+        for zone in self._reversible:
+            mode, setpoint = f"{zone.name}.mode", f"{zone.name}.setpoint_c"
+            if mode not in planned:
+                continue
+            free_c, (low_c, high_c) = zone.free_now_c(state), zone.edges_c
+            if zone.name in self.doubted:
+                changes |= {mode: nan, setpoint: nan}
+            elif planned[mode] == HEAT and free_c > max(high_c, planned[setpoint]):
+                changes |= {mode: COOL, setpoint: high_c}
+            elif planned[mode] == COOL and free_c < min(low_c, planned[setpoint]):
+                changes |= {mode: HEAT, setpoint: low_c}
+        return changes
+
+    def _balance(
+        self, state: State, planned: Setpoints, later: Setpoints, planned_kw: float
+    ) -> Setpoints:
+        """Whatever was planned, the batteries keep the import limit and the scenario's switches."""
         own = [point for point in self._batteries if not isnan(planned.get(point, nan))]
         if not own:
             return planned

@@ -23,6 +23,7 @@ from ems.optimizer.problem import (
     final_charges,
 )
 from ems.planning.claimed_zones import ClaimedZones
+from ems.planning.follower import Follower
 from ems.planning.tracker import Tracker
 from ems.setup import Setup
 from protocols.catalogue import Catalogue, Setpoints
@@ -40,7 +41,8 @@ class Planner:
         self._setup, self._site = setup, setup.site
         self._timeline = timeline = setup.site.timeline
         self.forecaster = Forecaster(self._site)
-        self._tracker, self._zones = Tracker(self._site), ClaimedZones(setup)
+        self._tracker, self.claimed_zones = Tracker(self._site), ClaimedZones(setup)
+        self.follower = Follower(self._site)
         self._final_soc = final_charges(self._site)
         self._fallback = self_consumption.build(setup)
         self._catalogue, self._mains = Catalogue(self._site.scenario), Mains(self._site)
@@ -63,7 +65,8 @@ class Planner:
             self.step = step
             self.forecaster.observe(step, state)
             self._tracker.observe(step, state)
-            self._zones.observe(state)
+            self.claimed_zones.observe(state)
+            self.follower.observe(state)
         return step, state
 
     @property
@@ -97,7 +100,8 @@ class Planner:
         """From the step last observed. None if the solver fails."""
         assert self.step is not None
         timeline, start = self._timeline, self._tracker.state
-        futures = futures | self._zones.foresee(futures, start, later)
+        later = self.claimed_zones.claims(later)
+        futures = futures | self.claimed_zones.foresee(futures, start, later)
         periods = Periods.fan(
             edges + self.step, timeline.step_h, max(map(len, futures.values()), default=1)
         )

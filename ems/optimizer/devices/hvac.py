@@ -3,6 +3,7 @@
 from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
 from configs.devices.hvac import COOL, HEAT, Hvac
 from configs.site import Floats
@@ -32,8 +33,10 @@ def add_zone(model: Model, name: str, spec: Hvac) -> None:
         and f"{member}.power_kw" not in problem.inputs
     ]
     heat, cool = _add_unit(model, name, spec, len(alike))
-    air = _add_temperatures(model, name, spec, [(1.0, heat), (-1.0, cool)])
-    low_c, high_c = _add_comfort(model, group if len(alike) > 1 else name, spec, air, len(alike))
+    zone = ZoneModel(name, model.site)
+    air = _add_temperatures(model, zone, [(1.0, heat), (-1.0, cool)])
+    _add_comfort(model, group if len(alike) > 1 else name, zone, air, len(alike))
+    low_c, high_c = zone.edges_c
     model.powers.append([(1.0, heat), (-1.0, cool)])
 
     def heats(x: Floats) -> Floats:
@@ -41,9 +44,15 @@ def add_zone(model: Model, name: str, spec: Hvac) -> None:
         guards = (x[air] < (low_c + high_c) / 2) | (not spec.cooling) if spec.heating else False
         return np.where(x[heat] + x[cool] > NOTHING, x[heat] > x[cool], guards)
 
+    def at_full_power(x: Floats, moved: Indices) -> NDArray[np.bool_]:
+        return x[moved] > np.maximum(model.program.upper[moved] - NOTHING, NOTHING)
+
     def setpoint_c(x: Floats) -> Floats:
         edges_c = np.minimum(x[air], low_c) - GUARD_K, np.maximum(x[air], high_c) + GUARD_K
         wanted_c = np.where(x[heat] + x[cool] > NOTHING, x[air], np.where(heats(x), *edges_c))
+        # At full power it aims for the band at least: it may be only the reading that is outside.
+        wanted_c = np.where(at_full_power(x, heat), np.maximum(wanted_c, low_c), wanted_c)
+        wanted_c = np.where(at_full_power(x, cool), np.minimum(wanted_c, high_c), wanted_c)
         return wanted_c.clip(min(5.0, spec.comfort_c[0]), max(35.0, spec.comfort_c[1]))
 
     for member in alike:
@@ -79,15 +88,15 @@ def _add_unit(model: Model, name: str, spec: Hvac, count: int) -> tuple[Indices,
     return moved[0], moved[1]
 
 
-def _add_temperatures(model: Model, name: str, spec: Hvac, unit: list[Term]) -> Indices:
+def _add_temperatures(model: Model, zone: ZoneModel, unit: list[Term]) -> Indices:
     """The air's temperature at each period's end, and behind it the mass's."""
-    zone, inputs = ZoneModel(name, model.site), model.problem.inputs
+    spec, inputs = zone.spec, model.problem.inputs
     weather = model.site.group_of[zone.weather]
     sun = inputs[f"{weather}.irradiance_w_m2"] if spec.solar_gain_m2 else np.zeros(model.count)
     drive_kw = zone.drive_kw(inputs[f"{weather}.temperature_c"], sun)
     keep, k_per_kw = zone.responses(model.periods.hours)
     nodes = [model.variable(inf, -inf) for _ in range(2 if spec.mass else 1)]
-    from_start_c = (keep[0] * _start_c(model, name)).sum(axis=1)
+    from_start_c = (keep[0] * _start_c(model, zone.name)).sum(axis=1)
     for row, node in enumerate(nodes):
         earlier = [(-keep[:, row, column], model.before(n)) for column, n in enumerate(nodes)]
         moved = [(-sign * k_per_kw[:, row], columns) for sign, columns in unit]
@@ -96,18 +105,12 @@ def _add_temperatures(model: Model, name: str, spec: Hvac, unit: list[Term]) -> 
     return nodes[0]
 
 
-def _add_comfort(
-    model: Model, label: str, spec: Hvac, air: Indices, count: int
-) -> tuple[float, float]:
-    """Keeps the air in the band, with room for an on/off unit's swing. Returns the edges."""
-    (low_c, high_c), periods = spec.comfort_c, model.periods
-    inset_k = min(spec.deadband_k, high_c - low_c) / 2
+def _add_comfort(model: Model, label: str, zone: ZoneModel, air: Indices, count: int) -> None:
+    (low_c, high_c), periods = zone.spec.comfort_c, model.periods
     weights = count * periods.hours
     weights[periods.last] /= 2  # the plant counts discomfort by trapezoids
     cold, warm = model.variable(), model.variable()
-    edges_c = low_c + inset_k, high_c - inset_k
-    model.program.rows(model.count, *edges_c, (1.0, air), (1.0, cold), (-1.0, warm))
+    model.program.rows(model.count, *zone.edges_c, (1.0, air), (1.0, cold), (-1.0, warm))
     for outside, side in ((cold, f"below {low_c:g}"), (warm, f"above {high_c:g}")):
         message = f"{label} cannot be kept in its comfort band: {{}} kelvin-hours {side} °C."
         model.breach("discomfort_kh", outside, np.arange(model.count), weights, message)
-    return edges_c

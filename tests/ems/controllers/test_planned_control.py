@@ -23,6 +23,12 @@ HOME = {
     "battery": {"capacity_kwh": 10, "initial_soc": 0},
     "grid": {"import_price": hourly(0.1, 0.1, 0.4)},
 }
+ZONE = {
+    "rated_kw": 5,
+    "heating": {"cop": 2, "desired_c": 20, "min_c": 20, "max_c": 26},
+    "heat_loss_kw_per_k": 0.1,
+    "heat_capacity_kwh_per_k": 1,
+}
 GAS = {"gas": {"price": 0.05}}
 
 
@@ -155,6 +161,43 @@ def test_a_thermometer_with_the_wrong_sign_does_not_make_mpc_heat_in_june():
     changes = {"duration": "12h", "step": "1h"}
     changes["faults"] = [{"kind": "sign_flip", "target": "hvac", "at": "2h"}]
     assert wattloop.run("demo", "mpc", via="inprocess", changes=changes).kpi["discomfort_kh"] == 0
+
+
+@pytest.mark.parametrize("controller", ["day-ahead", "day-ahead+surplus"])
+def test_a_plan_made_from_a_wrong_thermometer_is_dropped_when_that_recovers(controller):
+    changes = {"start": "2023-06-06T18:00", "duration": "22h", "step": "1h"}
+    changes["faults"] = [{"kind": "sign_flip", "target": "hvac", "at": "1h", "duration": "16h"}]
+    result = wattloop.run("demo", controller, via="inprocess", changes=changes)
+    assert result.kpi["discomfort_kh"] == 0
+
+
+def test_a_zone_that_surplus_lets_go_is_left_to_its_thermostat():
+    changes = {"duration": "6h", "step": "1h"}
+    changes["faults"] = [{"kind": "dropout", "target": "load"}]
+    steps = wattloop.run("demo", "day-ahead+surplus", via="inprocess", changes=changes).steps
+    assert steps["hvac.mode"].isna().all()
+
+
+@both
+def test_a_thermometer_that_reads_low_does_not_lower_the_heatings_set_point(controller):
+    devices = {"weather": {"temperature_c": 0}, "hvac": ZONE, "grid": {"import_price": 0.2}}
+    result = run(devices, controller, faults=[{"kind": "sign_flip", "target": "hvac"}])
+    assert result.kpi["discomfort_kh"] == 0
+
+
+def test_day_ahead_cools_on_a_hot_day_that_was_forecast_to_be_cold():
+    zone = ZONE | {"cooling": {"cop": 2, "desired_c": 24, "min_c": 20, "max_c": 26}}
+    devices = {"weather": {"temperature_c": 32}, "hvac": zone, "grid": {"import_price": 0.2}}
+    site = build_site(scenario(devices, duration="1d", ems={"forecast": "persistence"}))
+    site.inputs["weather.temperature_c"][: site.timeline.history + 1] = 18
+    steps = run_site(site, "day-ahead", "inprocess").steps
+    assert steps["hvac.temperature_c"].max() == pytest.approx(26)
+
+
+def test_day_ahead_takes_over_a_battery_that_a_later_controller_lets_go(tmp_path):
+    code = "def control(state): return {'battery.setpoint_kw': None if state.step else 0}"
+    (tmp_path / "own.py").write_text(code)
+    assert run(HOME, f"day-ahead+{tmp_path / 'own.py'}").kpi["cost"] == pytest.approx(0.4)
 
 
 def test_a_wrong_forecast_does_not_make_day_ahead_break_the_import_limit():
