@@ -47,10 +47,10 @@ def command(
 ) -> None:
     """Say how a file of measurements or prices is understood."""
     from wattloop.reading.request import Request
-    from wattloop.reading.series import read_one
+    from wattloop.reading.series import read_request
 
     request = Request(column, unit, timezone, stamp, day_first, decimal, counter, asker="command")
-    reading = read_one(file, request, out, overwrite)
+    reading = read_request(file, request, out, overwrite)
     if json:
         print_json(reading.summary)
     else:

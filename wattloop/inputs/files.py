@@ -1,6 +1,6 @@
 """A scenario's series that come from files: read, checked against the run, and filled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,13 +10,13 @@ from configs.fields import LARGEST, time_text
 from configs.scenario import Scenario
 from configs.series import FileSeries, Fill
 from configs.site import Timeline
-from wattloop.inputs.gaps import SHORT_S, covered, filled, runs, short_gaps
+from wattloop.inputs.gaps import SHORT_S, covered, filled, short_gaps
 from wattloop.inputs.typical import lay_typical
-from wattloop.reading.doubts import doubts
+from wattloop.reading.cells.units import PRICE
 from wattloop.reading.request import Request, counted
 from wattloop.reading.series import SeriesFile
-from wattloop.reading.trace import Trace
-from wattloop.reading.units import PRICE
+from wattloop.reading.trace import Trace, runs
+from wattloop.reading.values.plausibility import doubts
 from wattloop.reading.zones import local_text
 
 
@@ -122,7 +122,7 @@ class Files:
         trace = Trace(found.trace.edges, values + series.offset if series.offset else values)
         if np.nanmax(np.abs(trace.values)) > LARGEST:
             raise InputError(f"{key}: {series.file} has values beyond {LARGEST:g}, the limit.")
-        notes = (*found.notes, *doubts(trace, found.unit, found.name, request))
+        notes = (*found.notes, *doubts(replace(found, trace=trace), request))
         table = file.tables[0]
         offset = table.zone.utcoffset(None) if table.typical and table.zone else None
         offset_s = None if offset is None else offset.total_seconds()

@@ -4,17 +4,11 @@ import numpy as np
 
 from configs.series import Fill
 from configs.site import Floats
-from wattloop.reading.table import Mask, Rows
-from wattloop.reading.trace import Trace
+from wattloop.reading.table import Mask
+from wattloop.reading.trace import Trace, runs
 from wattloop.reading.zones import DAY_S
 
 SHORT_S = 2 * 3600  # gaps up to this long are filled unasked
-
-
-def runs(mask: Mask) -> tuple[Rows, Rows]:
-    """The first index of each run of True, and the one after its last."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return changes[::2], changes[1::2]
 
 
 def short_gaps(trace: Trace, start_s: float, end_s: float) -> Mask:

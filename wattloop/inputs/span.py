@@ -9,7 +9,7 @@ from configs.errors import InputError
 from configs.fields import days_and_seconds, time_text
 from configs.scenario import Scenario
 from configs.site import Timeline
-from wattloop.reading.zones import DAY_S, local_text, offset_spans
+from wattloop.reading.zones import DAY_S, local_text, offset_at
 
 MAX_VALUES = 200_000_000  # steps times series: a year of seconds for six series, in 1.6 GB
 MAX_MARGIN_STEPS = 50_000  # of history, and of horizon: a month of minutes
@@ -50,7 +50,7 @@ def settle_timeline(scenario: Scenario, covers: Mapping[str, Span], series: int)
 
 def _first_step(first_s: float, step_s: int, zone: ZoneInfo) -> int:
     """Files that begin at 12:01:04 give quarter hours from 12:15, as tariffs count them."""
-    offset_s = offset_spans(zone, first_s, first_s)[1][0]
+    offset_s = offset_at(zone, first_s)
     grain_s = math.gcd(step_s, 900)
     return int(math.ceil((first_s + offset_s) / grain_s) * grain_s - offset_s)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from wattloop.reading.formats.weather import TYPICAL_YEAR
 from wattloop.reading.trace import Trace
-from wattloop.reading.weather import TYPICAL_YEAR
 from wattloop.reading.zones import DAY_S
 
 LEAP_DAY = 59  # counted from 1 January as day 0

@@ -8,27 +8,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from configs.errors import InputError
+from wattloop.reading.cells.units import KINDS, Unit
 from wattloop.reading.table import Mask
-from wattloop.reading.trace import Trace
-from wattloop.reading.units import Unit
+from wattloop.reading.trace import Trace, runs
 from wattloop.reading.zones import utc_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NAMES = {"kW": "power", "°C": "temperature", "W/m2": "irradiance", "m/s": "speed", "1": "ratio"}
+WRITTEN_AT_ONCE = 50_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """What the stages of reading make of one series."""
+    """What the pipeline makes of one series."""
 
     name: str
     trace: Trace
-    gaps: Mask  # also those across which a counter has kept count
+    gaps: Mask  # the intervals without a reading, even where a counter has kept count
     unit: Unit
-    facts: dict[str, Any]  # how the file was understood
+    facts: dict[str, Any]  # how the file was understood, by the keys of `Reading.summary`
     notes: tuple[str, ...]
+
+    @property
+    def heading(self) -> str:
+        return f"{KINDS[self.unit.target].name} ({self.unit.result})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +48,23 @@ class Reading:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """As `wattloop read --json` prints it."""
-        edges, known = self._found.trace.edges, ~np.isnan(self._found.trace.values)
-        values, hours = self._found.trace.values[known], self._found.trace.lengths_s[known] / 3600
+        trace, gaps = self._found.trace, self._found.gaps
+        values, lengths_s = trace.values, trace.lengths_s
+        if (unknown := np.isnan(values)).any():
+            values, lengths_s = values[~unknown], lengths_s[~unknown]
+        hours = np.divide(lengths_s, 3600, out=lengths_s)
         total = float((values * hours).sum())
         return {
             "format": 1,
-            "start": utc_text(edges[0]),
-            "end": utc_text(edges[-1]),
+            "start": utc_text(trace.edges[0]),
+            "end": utc_text(trace.edges[-1]),
             **self._found.facts,
-            "intervals": len(known),
-            "gaps": int(self._found.gaps.sum()),
-            "gap_runs": int((np.diff(self._found.gaps.astype(np.int8), prepend=0) > 0).sum()),
+            "intervals": len(trace.values),
+            "gaps": int(np.count_nonzero(gaps)),
+            "gap_runs": len(runs(gaps)[0]),
             "unit": self.unit,
             "mean": total / float(hours.sum()),
-            "min": float(values.min()) + 0.0,
+            "min": float(values.min()) + 0.0,  # never -0.0
             "max": float(values.max()) + 0.0,
             "energy_kwh": total if self.unit == "kW" else None,
             "notes": list(self.notes),
@@ -75,25 +82,22 @@ class Reading:
 
         starts = np.round(self._found.trace.edges[:-1] * 1000).astype("datetime64[ms]")
         index = pd.DatetimeIndex(starts, tz="UTC", name="time")
-        return pd.Series(self._found.trace.values, index, name=self._heading)
-
-    @property
-    def _heading(self) -> str:
-        return f"{_NAMES.get(self.unit, 'price')} ({self.unit})"
+        return pd.Series(self._found.trace.values, index, name=self._found.heading)
 
 
-def write_clean(reading: Reading, path: Path, overwrite: bool) -> None:
+def write_clean(found: Found, path: Path, overwrite: bool) -> None:
     """A CSV that reads back as the same series. A gap is an empty cell."""
-    trace = reading._found.trace
+    trace = found.trace
     grain = "s" if (trace.edges % 1 == 0).all() else "ms"
     edges = np.round(trace.edges * 1000).astype("datetime64[ms]").astype(f"datetime64[{grain}]")
     try:
         with path.open("w" if overwrite else "x", encoding="utf-8", newline="") as file:
-            file.write(f"start,end,{reading._heading}\n")
-            for at in range(0, len(trace.values), 50_000):
-                times = edges[at : at + 50_001].astype(str).tolist()
-                rows = zip(times, times[1:], trace.values[at : at + 50_000].tolist(), strict=False)
-                file.writelines(f"{a}Z,{b}Z,{'' if v != v else v}\n" for a, b, v in rows)
+            file.write(f"start,end,{found.heading}\n")
+            for at in range(0, len(trace.values), WRITTEN_AT_ONCE):
+                times = edges[at : at + WRITTEN_AT_ONCE + 1].astype(str).tolist()
+                values = trace.values[at : at + WRITTEN_AT_ONCE].tolist()
+                for start, end, value in zip(times[:-1], times[1:], values, strict=True):
+                    file.write(f"{start}Z,{end}Z,{'' if value != value else value}\n")
     except FileExistsError:
         raise InputError(f"{path} already exists. Name another, or pass --overwrite.") from None
     except OSError as error:

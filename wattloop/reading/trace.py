@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from configs.site import Floats
+from wattloop.reading.table import Mask, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +44,9 @@ class Trace:
             pieces -= np.repeat(means, np.diff(starts))
             means += np.add.reduceat(pieces * np.diff(cuts), starts[:-1]) / np.diff(edges)
         return means
+
+
+def runs(mask: Mask) -> tuple[Rows, Rows]:
+    """The first index of each run of True, and the one after its last."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return changes[::2], changes[1::2]

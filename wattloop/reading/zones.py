@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -76,13 +77,15 @@ def zones_named(text: str) -> list[tzinfo]:
     return []
 
 
+def offset_at(zone: tzinfo, time_s: float) -> float:
+    """How many seconds the zone is ahead of UTC at that moment."""
+    shift = _moment(time_s).astimezone(zone).utcoffset()
+    return shift.total_seconds() if shift else 0.0
+
+
 def offset_spans(zone: tzinfo, start_s: float, end_s: float) -> tuple[Floats, Floats]:
     """The edges of the spans in which the zone keeps one UTC offset, and each span's offset."""
-
-    def offset(time_s: int) -> float:
-        shift = _moment(time_s).astimezone(zone).utcoffset()
-        return shift.total_seconds() if shift else 0.0
-
+    offset = partial(offset_at, zone)
     first = int(start_s) - 2 * DAY_S
     edges, offsets = [first], [offset(first)]
     for probe in range(first + PROBE_S, int(end_s) + 2 * PROBE_S, PROBE_S):
@@ -105,6 +108,7 @@ def localize(wall: Floats, zone: tzinfo) -> Floats:
     edges, offsets = offset_spans(zone, wall.min(), wall.max())
     if len(offsets) == 1:
         return wall - float(offsets[0])
+    # What the clock shows at each change, just before it and just after.
     leaves, enters = edges[1:-1] + offsets[:-1], edges[1:-1] + offsets[1:]
     span = np.searchsorted(leaves, wall, "right")
     times = wall - offsets[span]

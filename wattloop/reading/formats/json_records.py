@@ -3,17 +3,17 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
-from wattloop.reading.decoding import refuse_over
+from wattloop.reading.cells.date_patterns import is_dated
+from wattloop.reading.formats.decoding import refuse_over
 from wattloop.reading.request import Unreadable
-from wattloop.reading.spelling import is_dated
 from wattloop.reading.table import Table, column_of, refuse_size
 
 MAX_MB = 100
 MAX_DEPTH = 32
 MAX_CELLS = 50_000_000
+_TOO_DEEP = f"is nested more than {MAX_DEPTH} deep, the limit."
 
 Record = dict[str, Any]
 Path = tuple[str, ...]
@@ -32,7 +32,7 @@ def parse_json(text: bytes) -> Any:
     except json.JSONDecodeError as error:
         raise Unreadable(f"is not valid JSON: {error.msg}.", error.lineno) from None
     except RecursionError:
-        raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.") from None
+        raise Unreadable(_TOO_DEEP) from None
     except ValueError:
         raise Unreadable("holds a number that is too long to be a reading.") from None
     return documents[0] if len(documents) == 1 else documents
@@ -52,13 +52,10 @@ def json_table(document: Any) -> Table:
     if len(keys) * len(records) > MAX_CELLS:
         raise Unreadable(f"has more than {MAX_CELLS:,} cells, the limit for JSON.")
     where = ".".join(min(paths))
-    columns = [
-        replace(
-            column_of(key, [r.get(key) for r in records], f"{where}.{key}", f"{where}[].{key}"),
-            role="label" if key in labels else None,
-        )
-        for key in keys
-    ]
+    columns = []
+    for key in keys:
+        values, aliases = [r.get(key) for r in records], (f"{where}.{key}", f"{where}[].{key}")
+        columns.append(column_of(key, values, *aliases, role="label" if key in labels else None))
     return Table("JSON", columns, len(records), decimal=".")
 
 
@@ -73,7 +70,7 @@ def _is_plain(value: object) -> bool:
 
 def _flat(node: Record, depth: int, prefix: str = "") -> Record:
     if depth > MAX_DEPTH:
-        raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.")
+        raise Unreadable(_TOO_DEEP)
     flat: Record = {}
     for key, value in node.items():
         if isinstance(value, dict):
@@ -85,7 +82,7 @@ def _flat(node: Record, depth: int, prefix: str = "") -> Record:
 
 def _records(node: Any, path: Path, around: Record, depth: int) -> Iterator[Entry]:
     if depth > MAX_DEPTH:
-        raise Unreadable(f"is nested more than {MAX_DEPTH} deep, the limit.")
+        raise Unreadable(_TOO_DEEP)
     if isinstance(node, dict):
         yield from _records_in_object(node, path, around, depth)
     records = []

@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from wattloop.reading.grid import PADDING, Grid
-from wattloop.reading.header import Body, Row, find_body, read_header
-from wattloop.reading.layouts import dates_across, dates_on_rows, turned
-from wattloop.reading.numbers import is_number
+from wattloop.reading.cells.numbers import is_number
+from wattloop.reading.cells.words import text_of
+from wattloop.reading.formats.cutting import PADDING, Cutter
+from wattloop.reading.formats.header import Body, Row, find_body, read_header
+from wattloop.reading.formats.layouts import dates_across, dates_on_rows, turned
 from wattloop.reading.request import Unreadable
-from wattloop.reading.table import Column, Table, refuse_size, text_of
+from wattloop.reading.table import Column, Table, refuse_size
 
 HEAD_LINES = 300  # the table must begin within these
 HEAD_BYTES = 1_000_000
@@ -21,7 +22,8 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 
 def delimited_table(text: bytes, may_turn: bool = True) -> Table:
-    for rewritten, separators in _readings(dates_on_rows(text)):
+    """Tries each separator on the first lines, and takes the one that shows the best table."""
+    for rewritten, separators in _rewritings(dates_on_rows(text)):
         head = rewritten[:HEAD_BYTES].split(b"\n", HEAD_LINES)[:HEAD_LINES]
         tried = [(mark, *_head_rows(head, mark)) for mark in separators]
         for mark, rows, lines in tried if may_turn else ():
@@ -30,7 +32,9 @@ def delimited_table(text: bytes, may_turn: bool = True) -> Table:
                 titles = [text_of(cell) for row in rows[:at] for cell in row if cell]
                 kind = f"{table.kind}, dates across the top"
                 return replace(table, kind=kind, lines=None, titles=titles + table.titles)
-        found = [(body, *rest) for rest in tried if (body := find_body(rest[1]))]
+        found = [
+            (body, mark, rows, lines) for mark, rows, lines in tried if (body := find_body(rows))
+        ]
         if found:
             body, mark, rows, lines = max(found, key=lambda option: option[0].weight)
             start = sum(len(line) + 1 for line in head[: lines[body.first]])
@@ -42,12 +46,12 @@ def delimited_table(text: bytes, may_turn: bool = True) -> Table:
     )
 
 
-def _readings(text: bytes) -> Iterator[tuple[bytes, list[str]]]:
+def _rewritings(text: bytes) -> Iterator[tuple[bytes, list[str]]]:
     """The text as it is; with whole lines unquoted; with columns aligned by spaces."""
     if said := re.match(rb'"?sep=([!-~\t])', text, re.IGNORECASE):
         yield text[text.find(b"\n") :], [said[1].decode()]
-    yield text, [mark for mark in SEPARATORS if mark.encode() in text[:HEAD_BYTES]]
-    if len(text) > 50 * HEAD_BYTES:
+    yield text, [mark for mark in SEPARATORS if text.find(mark.encode(), 0, HEAD_BYTES) >= 0]
+    if len(text) > 50 * HEAD_BYTES:  # too slow to rewrite
         return
     yield re.sub(rb'(?m)^"|"[;,]*$', b"", text).replace(b'""', b'"'), list(SEPARATORS)
     for gap in (rb"  +", rb" +"):
@@ -73,20 +77,21 @@ def _head_rows(head: list[bytes], mark: str) -> tuple[list[Row], list[int]]:
 def _table(
     text: bytes, start: int, mark: str, rows: list[Row], body: Body, first_line: int
 ) -> Table:
-    grid = Grid(text, start, mark, first_line)
-    width = 2 + int(np.bincount(grid.widths, minlength=3)[2:].argmax())
+    cutter = Cutter(text, start, mark, first_line)
+    # As wide as most rows are, or as the header.
+    width = 2 + int(np.bincount(cutter.widths, minlength=3)[2:].argmax())
     width = max(width, len(next((r for r in reversed(rows[: body.first]) if any(r[1:])), [])))
     refuse_size(0, width)
     _refuse_faulty_first_row(rows, body, first_line)
     header = read_header(rows[: body.first], width)
-    grid.refuse_cells_past(header.width or width, mark)
+    cutter.refuse_cells_past(header.width or width, mark)
     columns = [
-        Column(name, partial(grid.cells, at), header.aliases[at])
+        Column(name, partial(cutter.cells, at), header.aliases[at])
         for at, name in enumerate(header.names)
     ]
     kind = f"text with {SEPARATORS.get(mark, mark)}"
     decimal = "." if mark == "," else None
-    return Table(kind, columns, len(grid.lines), grid.lines, header.titles, decimal=decimal)
+    return Table(kind, columns, len(cutter.lines), cutter.lines, header.titles, decimal=decimal)
 
 
 def _refuse_faulty_first_row(rows: list[Row], body: Body, first_line: int) -> None:

@@ -9,8 +9,8 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from wattloop.reading.decoding import decode, refuse_over
-from wattloop.reading.delimited import delimited_table
+from wattloop.reading.formats.decoding import decode, refuse_over
+from wattloop.reading.formats.delimited import delimited_table
 from wattloop.reading.request import Unreadable
 from wattloop.reading.table import Table
 

@@ -5,11 +5,11 @@ import io
 import re
 from itertools import zip_longest
 
-from wattloop.reading.decoding import refuse_over
-from wattloop.reading.header import CELLS_TRIED, Row
-from wattloop.reading.numbers import is_number
+from wattloop.reading.cells.date_patterns import is_dated
+from wattloop.reading.cells.numbers import is_number
+from wattloop.reading.formats.decoding import refuse_over
+from wattloop.reading.formats.header import CELLS_TRIED, Row
 from wattloop.reading.request import Unreadable
-from wattloop.reading.spelling import is_dated
 from wattloop.reading.table import refuse_size
 
 MAX_MB = 20

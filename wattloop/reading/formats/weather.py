@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from wattloop.reading.decoding import refuse_over
-from wattloop.reading.delimited import delimited_table
-from wattloop.reading.records import json_table, parse_json
+from wattloop.reading.cells.dates import midnights
+from wattloop.reading.formats.decoding import refuse_over
+from wattloop.reading.formats.delimited import delimited_table
+from wattloop.reading.formats.json_records import json_table, parse_json
 from wattloop.reading.request import Unreadable
-from wattloop.reading.stamps import midnights
 from wattloop.reading.table import Table, column_of
 from wattloop.reading.zones import fixed_zone
 
@@ -87,9 +87,8 @@ def _nsrdb(kind: str, text: str) -> Table:
     from pvlib.iotools import read_nsrdb_psm4
 
     data, meta = read_nsrdb_psm4(io.StringIO(_with_commas(text)))
-    return _table(
-        kind, data, meta, typical=not data.index.is_monotonic_increasing and len(data) == 8760
-    )
+    typical = len(data) == 8760 and not data.index.is_monotonic_increasing  # months of many years
+    return _table(kind, data, meta, typical)
 
 
 def _pvgis(kind: str, text: str) -> Table:

@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
 
-from wattloop.reading.numbers import is_number
-from wattloop.reading.spelling import is_dated
-from wattloop.reading.table import text_of
-from wattloop.reading.units import unit_spelled
+from wattloop.reading.cells.date_patterns import is_dated
+from wattloop.reading.cells.numbers import is_number
+from wattloop.reading.cells.units import unit_spelled
+from wattloop.reading.cells.words import text_of
 
 MOST_HEADER_ROWS = 8
 CELLS_TRIED = 40  # in each row, for a date
@@ -19,7 +19,7 @@ Row = list[bytes]
 class Body:
     """The rows of data among a file's first."""
 
-    first: int
+    first: int  # its index
     weight: tuple[int, int]  # how sure: rows with a date, then rows with numbers
 
 
@@ -37,11 +37,12 @@ def find_body(rows: list[Row]) -> Body | None:
     numeric = {at: sum(map(is_number, row[:CELLS_TRIED])) for at, row in filled}
     dated = {at: _date_column(row) for at, row in filled}
     places = [(column, numeric[at]) for at, column in dated.items() if column is not None]
-    columns = Counter(column for column, numbers in places for _ in range(2 if numbers else 1))
-    many = sum(count > 1 for count in numeric.values())
-    if columns and 2 * (most := columns.most_common(1)[0])[1] > many:
-        fits = {at: column == most[0] for at, column in dated.items()}
-        weight = (most[1], many)
+    votes = Counter(column for column, numbers in places for _ in range(2 if numbers else 1))
+    date_column, count = votes.most_common(1)[0] if votes else (None, 0)
+    many = sum(numbers > 1 for numbers in numeric.values())
+    if 2 * count > many:
+        fits = {at: column == date_column for at, column in dated.items()}
+        weight = (count, many)
     else:
         fits = {
             at: (numeric[at] > 0 and is_number(row[0])) or numeric[at] > 1 for at, row in filled
@@ -58,9 +59,10 @@ def find_body(rows: list[Row]) -> Body | None:
 
 
 def _date_column(row: Row) -> int | None:
+    """The first, but a date that could also be a number comes last."""
     cells = row[:CELLS_TRIED] if len(row) > 1 else []
     dated = [at for at, cell in enumerate(cells) if is_dated(cell)]
-    return min(dated, key=lambda at: cells[at].isdigit(), default=None)
+    return min(dated, key=lambda at: is_number(cells[at]), default=None)
 
 
 def read_header(above: list[Row], width: int) -> Header:
@@ -77,6 +79,7 @@ def read_header(above: list[Row], width: int) -> Header:
     if not block:
         titles = [text_of(cell) for row in above for cell in row if cell]
         return Header([f"column {n}" for n in range(1, width + 1)], [()] * width, titles, None)
+    # The row with the most names gives them. Those below it may add units.
     main = max(reversed(range(len(block))), key=lambda at: _distinct_names(block[at][:width]))
     named = max(len(row) for row in block)
     block = [(row + [""] * width)[:width] for row in block]
@@ -86,8 +89,9 @@ def read_header(above: list[Row], width: int) -> Header:
         own = [block[main][at], *(f"[{unit.strip('[]()')}]" for unit in units)]
         names.append(" ".join(own).strip() or f"column {at + 1}")
         aliases.append(tuple(dict.fromkeys(row[at] for row in block if row[at])))
-    titles = [cell for row in rows[: len(rows) - len(block) + main] for cell in row if cell]
-    titles += [", ".join(row) for row in rows[: len(rows) - len(block) + main] if len(row) > 1]
+    top = rows[: len(rows) - len(block) + main]
+    titles = [cell for row in top for cell in row if cell]
+    titles += [", ".join(row) for row in top if len(row) > 1]  # a sentence that commas have cut up
     return Header(_told_apart(names, block[:main] + block[main + 1 :]), aliases, titles, named)
 
 

@@ -5,12 +5,9 @@ import re
 import numpy as np
 
 from configs.site import Floats
-from wattloop.reading.choice import UNIT_NAMES, Choice, Chooser, distinct
-from wattloop.reading.numbers import Numbers
-from wattloop.reading.request import Request, Unreadable, listed
-from wattloop.reading.table import Rows, has_word, plain
-from wattloop.reading.units import (
-    EXAMPLES,
+from wattloop.reading.cells.numbers import Numbers
+from wattloop.reading.cells.units import (
+    KINDS,
     PRICE,
     PRICE_WORDS,
     Unit,
@@ -18,40 +15,33 @@ from wattloop.reading.units import (
     unit_in_title,
     unit_spelled,
 )
+from wattloop.reading.cells.words import has_word, plain
+from wattloop.reading.request import Request, Unreadable, listed
+from wattloop.reading.table import Rows
+from wattloop.reading.values.choice import UNIT_COLUMN, Choice
 
 DEAREST_KWH = 3.0  # a bare price above this is more likely in cents, or for a MWh
-_KINDS = {
-    "kW": "a power or an energy",
-    PRICE: "a price",
-    "°C": "a temperature",
-    "W/m2": "an irradiance",
-    "m/s": "a speed",
-    "1": "a ratio",
-}
 
 
-def convert(
-    chooser: Chooser, choice: Choice, numbers: Numbers, request: Request
-) -> tuple[Floats, Unit]:
+def convert(choice: Choice, numbers: Numbers, request: Request) -> tuple[Floats, Unit]:
     """The values in their kind's own unit; energy stays an amount for each row."""
-    name, values = chooser.table.columns[choice.column].name, numbers.values
-    by_row = _units_by_row(chooser, choice, numbers, request)
-    unit = by_row[0][0] if by_row else _unit_of_column(chooser, choice)
+    name, values = choice.heading, numbers.values
+    by_row = _units_by_row(choice, numbers, request)
+    unit = by_row[0][0] if by_row else _unit_of_column(choice)
     if request.unit is not None:
         given = unit_spelled(request.unit) or unit_in(request.unit)
         if given is None:
             raise Unreadable(f"{request.unit} is no unit that wattloop knows: {_ask(request)}.")
-        if unit and not unit.same_as(given):
-            request.notes.append(
-                f"The file says {unit.text}, but is read as {given.text}, as asked."
-            )
         if not (unit and unit.same_as(given)):
+            if unit:
+                note = f"The file says {unit.text}, but is read as {given.text}, as asked."
+                request.notes.append(note)
             unit, by_row = given, []
     unit = unit or _bare_unit(name, values, request)
     if request.wanted not in (None, unit.target):
         raise Unreadable(
-            f"{name} is {_KINDS[unit.target]} ({unit.text}), but {request.setting} needs "
-            f"{_KINDS[str(request.wanted)]}. Name another column, or {_ask(request)}."
+            f"{name} is {KINDS[unit.target].phrase} ({unit.text}), but {request.setting} needs "
+            f"{KINDS[str(request.wanted)].phrase}. Name another column, or {_ask(request)}."
         )
     converted = _in_target(values, unit)
     for other, rows in by_row[1:]:
@@ -67,20 +57,18 @@ def _in_target(values: Floats, unit: Unit) -> Floats:
     return converted
 
 
-def _units_by_row(
-    chooser: Chooser, choice: Choice, numbers: Numbers, request: Request
-) -> list[tuple[Unit, Rows]]:
+def _units_by_row(choice: Choice, numbers: Numbers, request: Request) -> list[tuple[Unit, Rows]]:
     """From beside each number, or from a column of units."""
-    table, name = chooser.table, chooser.table.columns[choice.column].name
+    table, name = choice.table, choice.heading
     texts = {text: np.concatenate(rows) for text, rows in numbers.units.items()}
     columns = [
-        at for at in chooser.labels if re.fullmatch(UNIT_NAMES, plain(table.columns[at].name))
+        at for at in choice.label_columns if re.fullmatch(UNIT_COLUMN, plain(table.name(at)))
     ]
-    own = unit_in(name) and len(chooser.values) > 1
+    own = unit_in(name) and not choice.alone
     if columns and not texts and not own:
         at = min(columns, key=lambda at: abs(at - choice.column - 0.5))
         cells, known = table.cells(at, choice.rows), ~np.isnan(numbers.values)
-        found = distinct(table, at, choice.rows)[:20]
+        found = table.distinct(at, choice.rows)[:20]
         texts = {text: np.flatnonzero((cells == text.encode()) & known) for text in found}
         texts = {text: rows for text, rows in texts.items() if len(rows)}
     priced = has_word(name, PRICE_WORDS)
@@ -93,17 +81,17 @@ def _units_by_row(
     return [(unit, texts[text]) for text, unit in units.items() if unit]
 
 
-def _unit_of_column(chooser: Chooser, choice: Choice) -> Unit | None:
+def _unit_of_column(choice: Choice) -> Unit | None:
     """From its header, else from the labels of its rows, else from a title."""
-    table, column = chooser.table, chooser.table.columns[choice.column]
+    table, column = choice.table, choice.table.columns[choice.column]
     if unit := unit_in(column.name):
         return unit
-    if re.search(r"[(\[].*[)\]]", column.name) and len(chooser.values) > 1:
+    if re.search(r"[(\[].*[)\]]", column.name) and not choice.alone:
         return None  # it has a unit of its own, of another kind
     labels = [
         label
-        for at in chooser.labels
-        if len(names := distinct(table, at, choice.rows)) == 1
+        for at in choice.label_columns
+        if len(names := table.distinct(at, choice.rows)) == 1
         for label in names
     ]
     for units in (
@@ -138,5 +126,5 @@ def _bare_unit(name: str, values: Floats, request: Request) -> Unit:
 
 
 def _ask(request: Request, likely: str = "kW") -> str:
-    first, *others = EXAMPLES[request.wanted or likely]
+    first, *others = KINDS[request.wanted or likely].examples
     return f"{request.cure('unit', first)}, or {', '.join(others)} and so on"

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from wattloop.reading.cells.date_patterns import is_clock, is_dated
+from wattloop.reading.cells.units import unit_in
 from wattloop.reading.request import Unreadable
-from wattloop.reading.spelling import is_clock, is_dated
 from wattloop.reading.table import Cells, Column, Rows, Table, column_of, refuse_size
-from wattloop.reading.units import unit_in
 
 _SLOTS = (24, 25, 48, 50, 96, 100, 144, 288, 300)  # 25 hours leave room for the longest day
 _NUMBERED = re.compile(r"(\D*?)0*(\d{1,3})(\D*)")
@@ -24,7 +24,7 @@ def unfold_days(table: Table) -> Table:
     if not any(is_dated(cell) for at in others for cell in table.samples[at][:3]):
         raise Unreadable("has a column for each time of day, but none with the date.")
     count, names = len(slots), list(slots.values())
-    refuse_size(table.rows * count, 0)
+    refuse_size(table.rows * count)
     if names[0] != names[-1] and re.fullmatch(r"0?0:00(:00)?|12:00 ?am", names[-1].lower()):
         names[-1] = "24:00"
     every = np.arange(table.rows * count)

@@ -2,20 +2,29 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from wattloop.reading.table import has_word, plain
+from wattloop.reading.cells.words import has_word, plain
 
 PRICE = "/kWh"
 PRICE_WORDS = (
     r"\w*(?:prices?|preise?|prijs|prijzen|pris|prix|precio|prezzo|hinta|cena)|unit rate|rrp|lmp"
 )
-EXAMPLES = {
-    "kW": ("kW", "W", "kWh", "Wh"),
-    PRICE: ("EUR/kWh", "EUR/MWh", "ct/kWh"),
-    "°C": ("°C", "°F"),
-    "W/m2": ("W/m2", "Wh/m2"),
-    "m/s": ("m/s", "km/h"),
-    "1": ("1", "%"),
+
+
+class Kind(NamedTuple):
+    name: str
+    phrase: str
+    examples: tuple[str, ...]
+
+
+KINDS = {  # by the unit that each is converted to
+    "kW": Kind("power", "a power or an energy", ("kW", "W", "kWh", "Wh")),
+    PRICE: Kind("price", "a price", ("EUR/kWh", "EUR/MWh", "ct/kWh")),
+    "°C": Kind("temperature", "a temperature", ("°C", "°F")),
+    "W/m2": Kind("irradiance", "an irradiance", ("W/m2", "Wh/m2")),
+    "m/s": Kind("speed", "a speed", ("m/s", "km/h")),
+    "1": Kind("ratio", "a ratio", ("1", "%")),
 }
 
 
@@ -29,7 +38,11 @@ class Unit:
     amount: bool = False  # energy, which is spread over its interval
     shift: float = 0.0
     currency: str = ""
-    text: str = ""
+    text: str = ""  # as the file writes it
+
+    @property
+    def result(self) -> str:
+        return self.currency + self.target
 
     def same_as(self, other: "Unit") -> bool:
         return replace(self, text="", currency="") == replace(other, text="", currency="")
@@ -75,13 +88,13 @@ def is_money(text: str) -> bool:
 
 def unit_spelled(text: str) -> Unit | None:
     """The unit that is all of `text`."""
-    key = plain(text.replace("º", "°")).replace("â", "").replace("a°", "°")
+    key = plain(text.replace("º", "°")).replace("â", "").replace("a°", "°")  # UTF-8 misread
     key = re.sub(r"kilo ?(?=watt)", "k", re.sub(r"mega ?(?=watt)", "m", key))
     key = re.sub(r"watts?", "w", re.sub(r"[- ]?hours?", "h", key))
     key = re.sub(r" per |\^|[ .*·]|(?<=deg)rees?", lambda m: "/" * (m[0] == " per "), key)
     key = re.sub(rf"(?<=wh)({_TAIL}|/(\d+min|interval|day|d|hh))$", "", key)
     key = {"wm-2": "w/m2", "wm2": "w/m2", "ms-1": "m/s"}.get(key, key)
-    if re.fullmatch(r"mWh?", text.strip()):
+    if re.fullmatch(r"mWh?", text.strip()):  # milli, not mega
         return Unit("kW", 1, 1e6, amount=key == "mwh", text=text.strip())
     if key in _UNITS:
         return replace(_UNITS[key], text=text.strip())
@@ -129,7 +142,7 @@ def unit_in_title(title: str) -> Unit | None:
 
 def _price(text: str) -> Unit | None:
     """Money for each kWh or MWh, however the two are joined."""
-    words = plain(text).replace("a\u201a¬", "€")
+    words = plain(text).replace("a\u201a¬", "€")  # UTF-8 that was read as Windows-1252
     energy = re.search(rf"([km])wh({_TAIL})?(?![a-z])", words)
     if not energy:
         return None

@@ -1,12 +1,11 @@
 """The standard formats of grid operators: Green Button, ENTSO-E's market documents and NEM12."""
 
 import re
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
-from wattloop.reading.decoding import refuse_over
+from wattloop.reading.formats.decoding import refuse_over
 from wattloop.reading.request import Unreadable
 from wattloop.reading.table import Table, column_of, refuse_size
 from wattloop.reading.zones import fixed_zone
@@ -52,9 +51,9 @@ def _table(kind: str, name: str, rows: list[tuple[Any, ...]]) -> Table:
     columns = [
         column_of("start", starts),
         column_of("end", ends),
-        replace(column_of(name, values, "value"), role="value"),
+        column_of(name, values, "value", role="value"),
         column_of("unit", units),
-        replace(column_of("series", labels), role="label"),
+        column_of("series", labels, role="label"),
     ]
     return Table(kind, columns, len(rows), decimal=".", stamp="start")
 
@@ -126,22 +125,14 @@ def _market_document(root: Element) -> Table:
             )
             resolution = _text(period, "resolution")
             step = 60 * max(int(resolution.removeprefix("PT").removesuffix("M")), 1)
-            refuse_size(10 * (len(rows) + (end - start) // step), 0)
-            points = {
-                int(_text(point, "position")): _text(
-                    point, "price.amount" if currency else "quantity"
-                )
-                for point in period.iterfind("{*}Point")
-            }
+            refuse_size(10 * (len(rows) + (end - start) // step))
+            tag = "price.amount" if currency else "quantity"
+            points = {int(_text(p, "position")): _text(p, tag) for p in period.iterfind("{*}Point")}
             value, repeats = "", _text(series, "curveType") == "A03"
             for position, time in enumerate(range(start, end, step), 1):
                 value = points.get(position, value if repeats else "")
                 rows.append((time, time + step, value, unit, f"{kind} {resolution}".strip()))
     return _table("ENTSO-E document", "value", rows)
-
-
-def is_nem12(text: bytes) -> bool:
-    return bool(re.match(rb"\s*(100,NEM12.*\s+)?200,.*\s+300,\d{8},", text[:2000]))
 
 
 def nem12_table(text: bytes) -> Table:
@@ -156,12 +147,10 @@ def nem12_table(text: bytes) -> Table:
             elif cells[0] == "300":
                 day = datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=fixed_zone(36000))
                 times = range(int(day.timestamp()), int(day.timestamp()) + 86400, step)
-                null = cells[2 + len(times) :][:1] == ["N"]  # the day's quality: its zeros are none
-                values = zip(
-                    times, [""] * len(times) if null else cells[2 : 2 + len(times)], strict=True
-                )
-                rows += [(time, time + step, value, unit, label) for time, value in values]
+                values, quality = cells[2 : 2 + len(times)], cells[2 + len(times) :][:1]
+                for time, value in zip(times, values, strict=True):  # N: its zeros are no readings
+                    rows.append((time, time + step, "" if quality == ["N"] else value, unit, label))
         except (ValueError, IndexError):
             raise Unreadable(f"is no valid NEM12 record {cells[0]}.", number) from None
-        refuse_size(len(rows), 0)
+        refuse_size(len(rows))
     return _table("NEM12", "value", rows)

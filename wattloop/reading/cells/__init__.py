@@ -1,0 +1,1 @@
+"""What the text of a cell means: a number, a date, a unit or a word."""

@@ -1,0 +1,1 @@
+"""Turns the bytes of a file into a table. `detection.py` picks the format."""

@@ -1,0 +1,140 @@
+"""Running energy counters: tells them from energy for each interval, and takes out their faults."""
+
+import numpy as np
+
+from configs.site import Floats
+from wattloop.reading.cells.units import Unit
+from wattloop.reading.cells.words import has_word
+from wattloop.reading.request import Request, Unreadable, counted
+from wattloop.reading.table import Mask, Rows
+
+_SURE_NAMES = (
+    r"counter|\w*cumul\w*|kumul\w*|\w*(?:zahler|zaehler|meter)stand|meter readings?|index|"
+    r"lifetime|today|running|total increasing|[12]\.8\.\d"
+)
+_LIKELY_NAMES = "state|total|sum|readings?"  # of a counter, but also of much else
+HIGH = 50  # usual rises: no interval's energy is so far above its own changes
+BRIEF = 3  # readings that a spike lasts at most
+LOOK_AHEAD = 5_000  # readings within which a dip must recover
+
+
+def is_counter(values: Floats, unit: Unit, name: str, ranged: bool, request: Request) -> bool:
+    """By its name and its course. Where the two leave a doubt, it asks."""
+    if request.counter and not unit.amount:
+        raise Unreadable(f"{name} is in {unit.text}, but a counter counts energy, such as kWh.")
+    if request.counter is not None or not unit.amount:
+        return bool(request.counter)
+    readings = values[~np.isnan(values)]
+    changes = np.diff(readings)
+    rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
+    named = has_word(name, _SURE_NAMES)
+    if not len(rises):
+        still = len(readings) > 1 and not len(falls)
+        if still and not named and readings[0] > 1000 and readings[0] % 1:
+            raise _doubt(f"{name} stays at {readings[0]:g} kWh", request)
+        return named and still
+    level = np.abs(readings[:BRIEF]).max() / _usual(rises)
+    if not _climbs(readings, len(rises), falls, named, high=level >= HIGH):
+        return False
+    likely = has_word(name, _LIKELY_NAMES) and len(rises) >= 3
+    ramp = np.ptp(rises) < 1e-9 and readings[0] != 0  # as in a made-up file
+    sure = level >= HIGH or likely or (len(rises) >= 30 and len(falls) < 2 and not ramp)
+    if named or (sure and not ranged):
+        return True
+    if ranged and not sure:  # rows with a start and an end seldom hold a counter
+        return False
+    sawtooth = len(falls) > 1 and np.median(np.diff(falls)) < 12  # too short to be a day's yield
+    if sawtooth or len(rises) < (3 if level >= 8 else 6):
+        return False
+    raise _doubt(f"{name} keeps rising, from {readings[0]:g} to {readings.max():g} kWh", request)
+
+
+def _usual(rises: Floats) -> float:
+    """Their median, of a few thousand at most."""
+    return float(np.median(rises[:: len(rises) // 5_000 + 1])) if len(rises) else 0.0
+
+
+def _doubt(course: str, request: Request) -> Unreadable:
+    return Unreadable(
+        f"{course}, so it may be a running counter or the energy of each interval: "
+        f"{request.cure('counter', True, False)}."
+    )
+
+
+def _climbs(readings: Floats, rises: int, falls: Rows, named: bool, high: bool) -> bool:
+    """A counter hardly ever falls, and then to near zero or only for a moment."""
+    before, after = readings[falls], readings[falls + 1]
+    later = readings[np.minimum(falls + 2, len(readings) - 1)]
+    moves, gentle_falls = rises + len(falls), ((after > before / 2) & (later <= before)).sum()
+    one_is_excused = named or (high and moves > 5)
+    if gentle_falls > max(0.05 * moves, 1 if one_is_excused else 0):
+        return False
+    # The more else speaks for a counter, the larger the share of its moves that may be falls.
+    only_resets = (after < before / 10).all()
+    if named:
+        share = 0.4
+    elif high and (rises > 3 or only_resets):
+        share = 0.34
+    else:
+        share = 0.2 if only_resets else 0.15
+    return len(falls) <= share * moves
+
+
+def counted_energy(times: Floats, readings: Floats, request: Request) -> Floats:
+    """The energy between each two readings. Where some are missing, it is spread evenly."""
+    sound = ~np.isnan(readings)
+    false = _false_readings(readings[sound])
+    if false.any():
+        sound[sound] = ~false
+        request.notes.append(f"Left out {counted(false.sum(), 'false reading')} of the counter.")
+    if sound.all():
+        return _gains(readings, request)
+    gains, at = _gains(readings[sound], request), np.flatnonzero(sound)
+    inside, spans = slice(at[0], at[-1]), np.diff(at)
+    shares = np.diff(times)[inside] / np.repeat(np.diff(times[at]), spans)
+    energy = np.full(len(times) - 1, np.nan)
+    energy[inside] = np.repeat(gains, spans) * shares
+    return energy
+
+
+def _gains(readings: Floats, request: Request) -> Floats:
+    if len(readings) < 2:
+        raise Unreadable("has fewer than two readings of its counter, so it shows no energy.")
+    gains = np.diff(readings)
+    gains.round(9, out=gains)  # without the noise of subtracting large floats
+    resets = np.flatnonzero(gains < 0)
+    if len(resets) > max(len(gains) / 3, 2):
+        raise Unreadable(f"falls too often to be a counter: {request.cure('counter', False)}.")
+    if len(resets):
+        # After a reset it has counted up from 0. A new meter may begin anywhere: that is a gap.
+        anew = readings[resets + 1]
+        gains[resets] = np.where((anew >= 0) & (anew <= 3 * gains.max()), anew, np.nan)
+        request.notes.append(f"The counter starts anew {counted(len(resets), 'time')}.")
+    return gains
+
+
+def _false_readings(readings: Floats) -> Mask:
+    """Dips that come back, spikes that fall back, and zeros before the first true reading."""
+    false, changes = np.zeros(len(readings), bool), np.diff(readings)
+    falls, first = np.flatnonzero(changes < 0), int((readings != 0).argmax())
+    if not (first or len(falls)):
+        return false
+    usual = _usual(changes[changes > 0])
+    if readings[first] > 200 * usual and readings[first] > 20 * changes[first:].max(initial=0) > 0:
+        false[:first] = True
+    done = 0
+    for low in (falls + 1).tolist():
+        if low <= done:
+            continue
+        level, fall = readings[low - 1], -changes[low - 1]
+        before, ahead = readings[max(low - 1 - BRIEF, 0) : low], readings[low : low + LOOK_AHEAD]
+        before_spike = np.flatnonzero((before <= readings[low]) & (before > 0))
+        back = int((ahead >= level).argmax())  # readings until it is back at its level; 0 if never
+        leap = ahead[back] - ahead[back - 1] if back else 0.0
+        leaps_back = leap >= fall / 2 and (back <= BRIEF or leap > 20 * usual)
+        if len(before_spike) and fall > 10 * usual and back != 1:
+            false[low - len(before) + before_spike[-1] + 1 : low] = True
+        elif leaps_back or fall <= min(0.1 * level, 20 * usual):  # a slight fall is no reset
+            done = low + (back or len(ahead))
+            false[low:done] = True
+    return false
