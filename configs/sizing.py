@@ -11,7 +11,7 @@ from configs.kpi import KPIS, Bounds, Kpi
 MOST_EVALUATIONS = 2_000_000
 
 _AS_IN_A_RUN = (
-    *("cost", "import_kwh", "export_kwh", "fuel_kwh", "curtailed_kwh", "dumped_kwh"),
+    *("import_kwh", "export_kwh", "fuel_kwh", "curtailed_kwh", "dumped_kwh"),
     *("unserved_kwh", "unserved_heat_kwh", "interrupted_kwh", "peak_import_kw", "co2_kg"),
     "discomfort_kh",
 )
@@ -19,6 +19,7 @@ DESIGN_KPIS = {
     "npc": Kpi("Net present cost", "", "All costs less all earnings, discounted to the start."),
     "lcoe": Kpi("Cost of energy", "/kWh", "For each kWh served, less the worth of the heat."),
     "capital": Kpi("Capital", "", "The price of all equipment at the start."),
+    "cost": KPIS["cost"]._replace(label="Running cost"),
     **{key: KPIS[key] for key in _AS_IN_A_RUN},
     "served_kwh": Kpi("Served", "kWh", "Electricity that loads and HVAC got."),
     "unserved_hvac_kwh": Kpi("Unserved HVAC", "kWh", "What HVAC asked for and did not get."),

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 MOST_KPIS_SHOWN = 6
 MOST_MESSAGES_SHOWN = 5  # of warnings, and again of errors
-NEGLIGIBLE = 5e-5  # would be printed as 0
 
 
 def command(
@@ -102,27 +101,16 @@ def _print_summary(summary: dict[str, Any], as_json: bool) -> None:
 
 
 def _print_rows(rows: "list[Row]") -> None:
-    from wattloop.sweeping.result import as_text, columns_of
+    from wattloop.sweeping.result import as_text, columns_of, short_label, worth_showing
 
-    columns = {key: [*map(as_text, values)] for key, values in columns_of(rows, "values").items()}
+    values, kpis = columns_of(rows, "values"), columns_of(rows, "kpi")
+    columns = {short_label(label): [*map(as_text, values[label])] for label in values}
     for key, sizes in columns_of(rows, "design").items():
-        shown = [f"{size:g}" if isinstance(size, float) else as_text(size) for size in sizes]
-        columns[f"best {key.removeprefix('devices.')}"] = shown
-    for key, figures in _telling(columns_of(rows, "kpi")).items():
-        columns[key] = [number(figure) for figure in figures]
+        columns[f"best {key}"] = ["–" if size is None else f"{size:g}" for size in sizes]
+    for key in worth_showing(kpis)[:MOST_KPIS_SHOWN]:
+        columns[key] = [number(figure) for figure in kpis[key]]
     columns[""] = [
         "failed" if "error" in row else "" if row.get("feasible", True) else "misses its limits"
         for row in rows
     ]
     print_table(list(columns), zip(*columns.values(), strict=True), ">" * (len(columns) - 1))
-
-
-def _telling(kpis: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """The first KPI, which is the cost, and the next few that differ between the cases."""
-
-    def differs(figures: list[Any]) -> bool:
-        known = [figure for figure in figures if figure is not None]
-        return bool(known) and max(known) - min(known) > NEGLIGIBLE
-
-    keys = [key for index, key in enumerate(kpis) if not index or differs(kpis[key])]
-    return {key: kpis[key] for key in keys[:MOST_KPIS_SHOWN]}

@@ -4,15 +4,14 @@ from collections import deque
 from collections.abc import Mapping
 from itertools import count, islice
 from math import isnan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from configs.site import Floats
 from plant.edge import Edge, Event
 from protocols.state import State
-from wattloop.reports.steps import Steps
-from wattloop.running.bench import Bench
+from wattloop.running.steps import Steps
 
 SAMPLES = 700
 WINDOW_STEPS = 288  # the most that the charts show
@@ -25,14 +24,16 @@ LONGEST_TEXT = 300
 class Samples:
     """True values for the charts: each step's means in lockstep, each change in real time."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._edge, self._table = bench.edge, bench.table
-        self._columns = [point.name for point in bench.edge.catalogue.device_points]
+    def __init__(self, edge: Edge) -> None:
+        self._edge = edge
+        self._columns = [point.name for point in edge.catalogue.device_points]
         self._times_s = deque[float](maxlen=SAMPLES)
         self._rows = deque[Floats](maxlen=SAMPLES)
-        self._step = self._edge.simulation.step
-        self._take(self._edge.state)
-        self._edge.on_state.append(self._take)
+        self._step_means: list[float] | None = None  # of a lockstep step that has just ended
+        self._on_state(edge.state)
+        edge.on_state.append(self._on_state)
+        if edge.lockstep:
+            edge.on_row.append(self._on_row)
 
     @property
     def window_s(self) -> float:
@@ -40,13 +41,18 @@ class Samples:
         most_s = min(simulation.last_step, WINDOW_STEPS) * simulation.step_s
         return min(max(pace.speed, 1) * WINDOW_WALL_S, most_s) if pace else most_s
 
-    def _take(self, _: State) -> None:
+    def _on_row(self, row: list[float]) -> None:
+        self._step_means = row
+
+    def _on_state(self, _: State) -> None:
         simulation = self._edge.simulation
-        if self._edge.lockstep and simulation.step > self._step:
-            self._step = simulation.step
-            time_s, values = simulation.env.now - simulation.step_s, self._table.last_row
+        if self._step_means is None:
+            self._add(simulation.env.now, simulation.readings())
         else:
-            time_s, values = simulation.env.now, simulation.readings()
+            self._add(simulation.env.now - simulation.step_s, self._step_means)
+            self._step_means = None
+
+    def _add(self, time_s: float, values: list[float]) -> None:
         row = np.array(values[: len(self._columns)], float)
         if self._rows and time_s - self._times_s[-1] < self.window_s / SAMPLES:
             self._rows[-1] = row
@@ -65,12 +71,36 @@ class Samples:
         return Steps(self._columns, [self._rows[-1][None]])
 
 
+class Command(NamedTuple):
+    """An accepted command. It is put into words only if a page asks."""
+
+    order: int
+    time_s: float
+    client: str
+    setpoints: Mapping[str, float]
+    held: frozenset[str]  # the points that were held by hand when it came
+
+    def entry(self) -> dict[str, Any]:
+        texts = []
+        for name, value in islice(self.setpoints.items(), SETPOINTS_LISTED):
+            text = f"{name} withdrawn" if isnan(value) else f"{name} = {value:.4g}"
+            texts.append(f"{text} (overridden)" if name in self.held else text)
+        if more := len(self.setpoints) - len(texts):
+            texts.append(f"and {more} more")
+        entry = {
+            "kind": "accepted",
+            "client": self.client,
+            "text": ", ".join(texts) or "No set points.",
+        }
+        return entry | {"order": self.order, "time_s": self.time_s, "times": 1}
+
+
 class Traffic:
     """The latest commands and events."""
 
     def __init__(self, edge: Edge, earlier: list[Event]) -> None:
         self._edge, self._order = edge, count()
-        self._commands = deque[tuple[int, float, str, Mapping[str, float]]](maxlen=COMMANDS_KEPT)
+        self._commands = deque[Command](maxlen=COMMANDS_KEPT)
         self._events = deque[dict[str, Any]](maxlen=EVENTS_KEPT)
         self.faults = deque[Event](maxlen=100)
         self.accepted = self.refused = 0
@@ -84,7 +114,8 @@ class Traffic:
 
     def _on_command(self, client: str, setpoints: Mapping[str, float]) -> None:
         self.accepted += 1
-        self._commands.append((next(self._order), self._now_s(), client, setpoints))
+        held = frozenset(self._edge.overrides)
+        self._commands.append(Command(next(self._order), self._now_s(), client, setpoints, held))
 
     def _on_event(self, event: Event) -> None:
         self.refused += event["kind"] == "refused"
@@ -102,18 +133,5 @@ class Traffic:
 
     def latest(self) -> list[dict[str, Any]]:
         """The newest first."""
-        commands = [
-            {"order": order, "time_s": time_s, "kind": "accepted", "client": client}
-            | {"text": self._describe(setpoints), "times": 1}
-            for order, time_s, client, setpoints in self._commands
-        ]
-        return sorted([*commands, *self._events], key=lambda entry: -entry["order"])
-
-    def _describe(self, setpoints: Mapping[str, float]) -> str:
-        listed = [
-            (f"{name} withdrawn" if isnan(value) else f"{name} = {value:.4g}")
-            + " (overridden)" * (name in self._edge.overrides)
-            for name, value in islice(setpoints.items(), SETPOINTS_LISTED)
-        ]
-        more = len(setpoints) - len(listed)
-        return ", ".join(listed) + f" and {more} more" * (more > 0) or "No set points."
+        entries = [*(command.entry() for command in self._commands), *self._events]
+        return sorted(entries, key=lambda entry: -entry["order"])

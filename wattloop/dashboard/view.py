@@ -14,9 +14,9 @@ from wattloop.reports.events import marks
 from wattloop.reports.flows import CARRIERS, Carrier, directions, is_store, terminal
 from wattloop.reports.palette import Part, parts_of
 from wattloop.reports.panels import site_panels
-from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import encode_panel
 from wattloop.running.bench import Bench
+from wattloop.running.steps import Steps
 
 Json = dict[str, Any]
 
@@ -26,7 +26,7 @@ class View:
         self._bench, self._edge, self._pace = bench, bench.edge, pacing.pace
         self._parts = parts_of(bench.site.scenario)
         self._traffic = Traffic(bench.edge, bench.events)
-        self._samples = Samples(bench)
+        self._samples = Samples(bench.edge)
 
     def site(self) -> Json:
         bench, catalogue = self._bench, self._edge.catalogue

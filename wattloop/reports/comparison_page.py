@@ -30,11 +30,15 @@ from wattloop.reports.markup import (
 from wattloop.reports.page import Page, span
 from wattloop.reports.palette import INK, MUTED, parts_of, series_colour
 from wattloop.reports.panels import prices
-from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import Panel, Series, Style, encode
-from wattloop.running.result import Run
+from wattloop.running.result import Run, site_of, steps_of
 
 MOST_DRAWN = 14  # the best ones; the tables have them all
+SAME_LINE = 0.005  # lines that stay within this share of their height look like one
+EXTRAS = {  # what regret counts beside the cost: its column, and its meaning
+    "charge_adjustment": ("+ final charge", "the worth of charge that was not left in store"),
+    "penalty": ("+ penalty", "a penalty for discomfort and unserved load"),
+}
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Entrant:
 
 def page(comparison: Comparison) -> Page:
     summary, optimum = comparison.summary, Entrant("optimum", INK, comparison.optimum.run)
-    site, ranked = optimum.run._site, _ranked(comparison.runs)
+    site, ranked = site_of(optimum.run), _ranked(comparison.runs)
     timeline, best = site.timeline, ranked[0]
     report = Page("Comparison", summary["scenario"], span(timeline, timeline.steps))
     headlines = [
@@ -59,7 +63,7 @@ def page(comparison: Comparison) -> Page:
     faults = [event for event in best.run.events if event["kind"] == "fault"]
     marked = marks(faults, timeline.time(timeline.steps).timestamp())
     report.add(report.timeline(encode(panels, timeline, timeline.steps, marked)))
-    report.add(_side_by_side([optimum, *ranked]))
+    report.add(_all_figures([optimum, *ranked]))
     return report
 
 
@@ -74,8 +78,7 @@ def _ranked(runs: Sequence[Run]) -> list[Entrant]:
 
 def _ranking(ranked: Sequence[Entrant]) -> Element:
     summaries = [entrant.run.summary for entrant in ranked]
-    labels = {"charge_adjustment": "+ final charge", "penalty": "+ penalty"}
-    extras = [key for key in labels if any(abs(one[key]) > NOTHING for one in summaries)]
+    extras = [key for key in EXTRAS if any(abs(one[key]) > NOTHING for one in summaries)]
     worst = max(summaries[-1]["regret"], NOTHING)
     rows: list[list[Content]] = [
         [
@@ -88,32 +91,19 @@ def _ranking(ranked: Sequence[Entrant]) -> Element:
         ]
         for entrant, one in zip(ranked, summaries, strict=True)
     ]
-    headers = [
-        "Controller",
-        "Cost",
-        *map(labels.get, extras),
-        "Regret",
-        tag("span.meter"),
-        "Saving won",
-    ]
-    note = "Regret is the cost above the optimum's"
-    note += ", plus the worth of charge that was not left in store" * (
-        "charge_adjustment" in extras
-    )
-    note += ", plus a penalty for discomfort and unserved load" * ("penalty" in extras)
-    return card("Ranking", table(headers, rows, "<>"), note=f"{note}.")
+    labels = (EXTRAS[key][0] for key in extras)
+    headers = ["Controller", "Cost", *labels, "Regret", tag("span.meter"), "Saving won"]
+    terms = ["Regret is the cost above the optimum's", *(EXTRAS[key][1] for key in extras)]
+    return card("Ranking", table(headers, rows, "<>"), note=", plus ".join(terms) + ".")
 
 
 def _panels(site: Site, ranked: Sequence[Entrant], optimum: Entrant) -> Iterator[Panel]:
     parts, everyone = parts_of(site.scenario), [*ranked, optimum]
-    steps = {entrant.name: Steps.of(entrant.run) for entrant in everyone}
+    steps = {entrant.name: steps_of(entrant.run) for entrant in everyone}
 
     def lines(values: dict[str, Floats], style: Style) -> list[Series]:
-        return [
-            Series(one.name, one.colour, style, values[one.name])
-            for one in everyone
-            if one.name in values
-        ]
+        drawn = [one for one in everyone if one.name in values]
+        return _all_visible([Series(d.name, d.colour, style, values[d.name]) for d in drawn])
 
     spent = {name: np.cumsum(table.total(["cost"])) for name, table in steps.items()}
     beyond = {entrant.name: spent[entrant.name] - spent[optimum.name] for entrant in ranked}
@@ -131,7 +121,17 @@ def _panels(site: Site, ranked: Sequence[Entrant], optimum: Entrant) -> Iterator
         yield Panel("State of charge", "%", lines(charge, "line"), height=170)
 
 
-def _side_by_side(entrants: Sequence[Entrant]) -> Element:
+def _all_visible(lines: Sequence[Series]) -> list[Series]:
+    """A line is widened for each later one that would hide it, so that it shows at their sides."""
+    widened = []
+    for n, line in enumerate(lines):
+        near = SAME_LINE * abs(line.values).max()
+        covers = sum(abs(line.values - later.values).max() <= near for later in lines[n + 1 :])
+        widened.append(replace(line, widening=min(covers, 3)))
+    return widened
+
+
+def _all_figures(entrants: Sequence[Entrant]) -> Element:
     kpis = [entrant.run.kpi for entrant in entrants]
     rows = [
         [axis_title(key), *(rounded(kpi[key], KPIS[key].unit) for kpi in kpis)]

@@ -9,9 +9,10 @@ from wattloop.reports.flows import CARRIERS, Flow, flows
 from wattloop.reports.markup import Content, card, keyed, quantity, rounded, table, tag
 from wattloop.reports.page import Json, Page
 from wattloop.reports.palette import Part
-from wattloop.reports.steps import Steps
+from wattloop.running.steps import Steps
 
 THINNEST_SHARE = 1e-3
+FEWEST_LINKS = {"Electricity": 1, "Heat": 2}  # a lone boiler needs no diagram
 
 
 def shared_out(sources: Sequence[Flow], uses: Sequence[Flow]) -> list[list[float]]:
@@ -28,7 +29,7 @@ def energy_cards(
     for carrier in CARRIERS:
         found = flows(parts, steps, carrier)
         sources, uses = ([flow for flow in found if flow.sign == sign] for sign in (1, -1))
-        if len(sources) * len(uses) > (carrier != "Electricity"):  # a lone boiler needs no diagram
+        if len(sources) * len(uses) >= FEWEST_LINKS[carrier]:
             height = 60 + 34 * len(found)
             layout = {"height": height, "margin": {"l": 1, "r": 1, "t": 8, "b": 8}}
             title = f"Where the {carrier.lower()} went"
@@ -59,7 +60,7 @@ def _sankey(sources: Sequence[Flow], uses: Sequence[Flow], step_h: float) -> Jso
             "source": froms,
             "target": [len(sources) + use for use in tos],
             "value": kwh[froms, tos].tolist(),
-            "color": [f"color-mix(in srgb, {sources[i].colour} 35%, transparent)" for i in froms],
+            "color": [f"color-mix(in srgb, {sources[i].colour} 45%, transparent)" for i in froms],
             "hovertemplate": "%{source.label} → %{target.label}: %{value}<extra></extra>",
         },
     }

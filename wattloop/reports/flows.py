@@ -9,7 +9,7 @@ import numpy as np
 from configs.site import Floats
 from protocols.points import DEVICE_TYPES
 from wattloop.reports.palette import ALARM, WASTE, Part
-from wattloop.reports.steps import Steps
+from wattloop.running.steps import Steps
 
 Carrier = Literal["Electricity", "Heat"]
 CARRIERS: tuple[Carrier, ...] = ("Electricity", "Heat")

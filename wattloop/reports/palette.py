@@ -8,10 +8,8 @@ from configs.scenario import Scenario
 
 MOST_OF_A_TYPE = 4  # more entries of one type could not be told apart, so they are drawn as one
 SERIES_COLOURS = 7
-SHADES = (
-    "{}",
-    *(f"color-mix(in oklab, {{}} {mix})" for mix in ("72%, black", "55%, white", "30%, white")),
-)
+MIXES = ("72%, light-dark(black, white)", "48%, white", "28%, white")
+SHADES = ("{}", *(f"color-mix(in oklab, {{}} {mix})" for mix in MIXES))
 SCALE = [[n / 2, f"var(--scale-{n + 1})"] for n in range(3)]  # as plotly takes it
 
 INK, MUTED, ALARM, WASTE = "var(--ink)", "var(--muted)", "var(--alarm)", "var(--waste)"

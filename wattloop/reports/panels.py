@@ -11,8 +11,8 @@ from protocols.points import DEVICE_TYPES
 from wattloop.reports.flows import NOTHING_KW, Carrier, flows, terminal
 from wattloop.reports.markup import quantity
 from wattloop.reports.palette import INK, MUTED, WASTE, Part
-from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import Panel, Series, Style
+from wattloop.running.steps import Steps
 
 FAR_K = 8.0  # an outdoor temperature this far from the comfort band would flatten the chart
 FOLLOWED_KW = 0.01  # a power this near its set point, or within 1% of it, has followed it

@@ -6,13 +6,13 @@ from wattloop.planning import Plan, look_up
 from wattloop.reports.markup import MOST_ROWS, Content, card, notice, table, tag
 from wattloop.reports.page import Page, span
 from wattloop.reports.run_page import add_steps, all_figures, headlines
-from wattloop.reports.steps import Steps
+from wattloop.running.result import site_of, steps_of
 
 MOST_COLUMNS = 24
 
 
 def page(plan: Plan) -> Page:
-    summary, site, steps = plan.summary, plan.run._site, Steps.of(plan.run)
+    summary, site, steps = plan.summary, site_of(plan.run), steps_of(plan.run)
     solver = f"Solver: {summary['solver']}, {summary['status']} in {summary['solve_s']:.2f} s"
     report = Page("Plan", summary["scenario"], [solver, *span(site.timeline, len(steps))])
     report.add(*map(notice, summary["warnings"]), headlines(plan.kpi | {"cost": plan.cost}))
@@ -23,7 +23,7 @@ def page(plan: Plan) -> Page:
 
 def _schedule(plan: Plan) -> Element | None:
     """The look-up table, if it is small enough to be read. `plan.csv` has it all."""
-    columns, timeline = look_up(plan), plan.run._site.timeline
+    columns, timeline = look_up(plan), site_of(plan.run).timeline
     if timeline.steps > MOST_ROWS or len(columns) > MOST_COLUMNS:
         return None
     times = map(timeline.local_time, range(timeline.steps))

@@ -26,9 +26,9 @@ from wattloop.reports.markup import (
 from wattloop.reports.page import Page, span
 from wattloop.reports.palette import parts_of
 from wattloop.reports.panels import command_panels, site_panels
-from wattloop.reports.steps import Steps
 from wattloop.reports.timeline import encode
-from wattloop.running.result import Run
+from wattloop.running.result import Run, site_of, steps_of
+from wattloop.running.steps import Steps
 from wattloop.text import number
 
 MOST_TILES = 6
@@ -40,17 +40,17 @@ HEADLINES = (  # after the cost, first what went wrong
 
 
 def page(run: Run) -> Page:
-    summary, steps = run.summary, Steps.of(run)
+    summary, site, steps = run.summary, site_of(run), steps_of(run)
     facts = [f"Controller: {summary['controller']}"] if summary["controller"] else []
-    facts += [f"via {summary['via']}", *span(run._site.timeline, len(steps))]
+    facts += [f"via {summary['via']}", *span(site.timeline, len(steps))]
     report = Page("Replay" if "replay" in summary else "Run", summary["scenario"], facts)
     if (status := summary["status"]) != "finished":
         report.add(notice(f"This run is not complete: {status} after {len(steps):,} steps."))
     report.add(headlines(run.kpi), expectations(summary["expect"]))
     if "replay" in summary:
-        report.add(_against_the_original(summary["replay"], run._site.timeline))
-    add_steps(report, run._site, steps, run.events)
-    report.add(event_log(run.events, run._site.timeline.timezone), all_figures(run.kpi))
+        report.add(_against_the_original(summary["replay"], site.timeline))
+    add_steps(report, site, steps, run.events)
+    report.add(event_log(run.events, site.timeline.timezone), all_figures(run.kpi))
     report.add(tag("p.note.digest", f"Digest {run.digest[:16]}"))
     return report
 

@@ -50,18 +50,23 @@ def cost_by_component(report: Page, sized: Sized) -> Element | None:
         "xaxis": {"title": f"Present value ({MONEY})", "zeroline": True},
         "yaxis": {"type": "category"},
     }
-    title, note = "Cost by component", "Over the project's life. Earnings lie to the left."
+    title, note = "Cost by component", "Over the project's life."
+    if (costs < 0).any(axis=None):
+        note += " Earnings lie to the left."
     return card(title, report.figure(traces, layout, title, legend), note=note) if traces else None
 
 
 def cash_flow(report: Page, sized: Sized) -> Element | None:
-    traces, legend = _stacked_by_kind(paid(sized.cash_flow), "x", "y")
+    costs = paid(sized.cash_flow)
+    traces, legend = _stacked_by_kind(costs, "x", "y")
     layout = {
         "barmode": "relative",
         "xaxis": {"title": "Year", "showgrid": False},
         "yaxis": {"title": f"Cost ({MONEY})"},
     }
-    title, note = "Cash flow", "Not discounted. Earnings lie below the line."
+    title, note = "Cash flow", "Not discounted."
+    if (costs < 0).any(axis=None):
+        note += " Earnings lie below the line."
     return card(title, report.figure(traces, layout, title, legend), note=note) if traces else None
 
 

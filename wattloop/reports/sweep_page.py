@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
 from xml.etree.ElementTree import Element
 
 from wattloop.reports.markup import (
@@ -21,26 +20,32 @@ from wattloop.reports.markup import (
 )
 from wattloop.reports.page import Json, Page
 from wattloop.reports.palette import SCALE, series_colour
-from wattloop.sweeping.result import Sweep, as_text
-
-Row = Mapping[str, Any]
+from wattloop.sweeping.result import (
+    Row,
+    Sweep,
+    as_text,
+    columns_of,
+    is_number,
+    short_label,
+    worth_showing,
+)
 
 IN_MONEY = ("cost", "npc", "capital")
 MOST_LINES = 14
 MOST_CELLS_LABELLED = 120
-NOISE = 1e-7  # a KPI that varies by less does not vary
 
 
 def page(sweep: Sweep) -> Page:
     summary = sweep.summary
     rows = [row | {"kpi": _figures(row)} for row in sweep.rows]
     keys = list(rows[0]["values"]) if rows else []
-    facts = [f"{len(rows):,} cases", f"Job: {summary['job']}", f"Varied: {', '.join(keys)}"]
+    facts = [f"{len(rows):,} cases", f"Job: {summary['job']}"]
+    facts.append(f"Varied: {', '.join(map(short_label, keys))}")
     report = Page("Sweep", summary["scenario"], facts)
     done = [row for row in rows if row["kpi"]]
     if failed := len(rows) - len(done):
         report.add(notice(f"{failed:,} of {len(rows):,} cases failed. The table says why."))
-    kpis = _worth_showing(done)
+    kpis = worth_showing(columns_of(done, "kpi"))
     if kpis:
         report.add(_extremes(done, kpis[0]))
     varied = [key for key in keys if len(_levels(rows, key)) > 1] or keys
@@ -54,12 +59,12 @@ def page(sweep: Sweep) -> Page:
             views[label_and_unit(kpi)[0]] = side_by_side(
                 heat_map, _lines(report, rows, varied, kpi)
             )
-        report.add(choice("Show", views))
+        report.add(_choice("Show", views))
     report.add(card("Every case", _cases(rows, keys, kpis)))
     return report
 
 
-def choice(label: str, views: Mapping[str, Element]) -> Element:
+def _choice(label: str, views: Mapping[str, Element]) -> Element:
     """One of `views` at a time."""
     menu = tag("label", f"{label} ", tag("select", *(tag("option", name) for name in views)))
     for view in list(views.values())[1:]:
@@ -69,13 +74,8 @@ def choice(label: str, views: Mapping[str, Element]) -> Element:
 
 def _figures(row: Row) -> Json:
     """The KPIs, and the sizes that a sizing chose right after the first of them."""
-    kpis = list((row.get("kpi") or {}).items())
-    sizes = [(_short(key), size) for key, size in (row.get("design") or {}).items()]
-    return dict([*kpis[:1], *sizes, *kpis[1:]])
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    kpis = list(row["kpi"].items())
+    return dict([*kpis[:1], *row.get("design", {}).items(), *kpis[1:]])
 
 
 def _levels(rows: Sequence[Row], key: str) -> list[str]:
@@ -85,12 +85,12 @@ def _levels(rows: Sequence[Row], key: str) -> list[str]:
 
 
 def _numeric(rows: Sequence[Row], key: str) -> bool:
-    return all(_is_number(row["values"][key]) for row in rows)
+    return all(is_number(row["values"][key]) for row in rows)
 
 
 def _found(row: Row, kpi: str) -> float | None:
-    value = (row.get("kpi") or {}).get(kpi)
-    return value if _is_number(value) else None
+    value: float | None = row.get("kpi", {}).get(kpi)
+    return value
 
 
 def _plotted(row: Row, kpi: str) -> float | None:
@@ -98,22 +98,10 @@ def _plotted(row: Row, kpi: str) -> float | None:
     return value and value * (100 if label_and_unit(kpi)[1] == "%" else 1)
 
 
-def _worth_showing(rows: Sequence[Row]) -> list[str]:
-    """The first KPI, which is the cost, and those that vary."""
-    kpis: list[str] = []
-    for kpi in dict.fromkeys(kpi for row in rows for kpi in row["kpi"]):
-        values = [value for row in rows if (value := _found(row, kpi)) is not None]
-        if values and (not kpis or max(values) - min(values) > NOISE):
-            kpis.append(kpi)
-    return kpis
-
-
-def _short(key: str) -> str:
-    return key.removeprefix("devices.")
-
-
 def _case(row: Row, keys: Sequence[str]) -> str:
-    return ", ".join(f"{_short(key)} = {as_text(row['values'][key])}" for key in keys)
+    """Such as `step = 1h, grid.import_price × 2`."""
+    texts = (f"{short_label(key)} = {as_text(row['values'][key])}" for key in keys)
+    return ", ".join(texts).replace(" × = ", " × ")
 
 
 def _extremes(rows: Sequence[Row], kpi: str) -> Element:
@@ -147,11 +135,12 @@ def _lines(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> 
     ]
     layout = {
         "height": 320 if others else 240,
-        "xaxis": {"title": _short(along), "type": "linear" if numeric else "category"},
+        "xaxis": {"title": short_label(along), "type": "linear" if numeric else "category"},
         "yaxis": {"title": axis_title(kpi) + f" ({MONEY})" * (kpi in IN_MONEY)},
     }
-    note = f"By {', '.join(map(_short, others))}" if others else ""
-    note += f": the first {MOST_LINES} of {len(groups)}" * (len(groups) > MOST_LINES)
+    note = f"By {', '.join(map(short_label, others))}" if others else ""
+    if len(groups) > MOST_LINES:
+        note += f": the first {MOST_LINES} of {len(groups)}"
     label = label_and_unit(kpi)[0]
     figure = report.figure(traces, layout, f"{label} over {along}", colours if others else None)
     return card(label, figure, note=note)
@@ -182,15 +171,15 @@ def _heat_map(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) 
         "ygap": 2,
     }
     layout: Json = {
-        f"{axis}axis": {"type": "category", "title": _short(key)}
+        f"{axis}axis": {"type": "category", "title": short_label(key)}
         for axis, key in (("x", across), ("y", down))
     }
     figure = report.figure([trace], layout | {"height": 360}, f"{label} over {down} and {across}")
-    return card(label, figure, note="Darker is more")
+    return card(label, figure, note="Darker is more.")
 
 
 def _trouble(row: Row) -> str:
-    return str(row.get("error") or "No design meets the limits." * (row.get("feasible") is False))
+    return str(row.get("error", "" if row.get("feasible", True) else "No design meets the limits."))
 
 
 def _cases(rows: Sequence[Row], keys: Sequence[str], kpis: Sequence[str]) -> Element:
@@ -203,5 +192,5 @@ def _cases(rows: Sequence[Row], keys: Sequence[str], kpis: Sequence[str]) -> Ele
         ]
         for row in rows
     ]
-    headers = [*map(_short, keys), *["Trouble"] * failures]
+    headers = [*map(short_label, keys), *["Trouble"] * failures]
     return table([*headers, *map(axis_title, kpis)], lines, "<" * len(headers) + ">")

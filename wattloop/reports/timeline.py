@@ -33,6 +33,7 @@ class Series:
     values: Floats
     label: str = ""  # at the cursor; by default the name
     spread: tuple[Floats, Floats] | None = None  # the lowest and highest of several devices
+    widening: int = 0  # how many lines lie exactly on top of it
 
     def __post_init__(self) -> None:
         """Half the memory, and all the precision that a page gets."""
@@ -88,7 +89,7 @@ def _steps_to_a_point(series: Sequence[Series], step_s: int, steps: int) -> int:
     return next((count for count in round_counts if count >= least), least)
 
 
-def _encode_series(series: Series, together: int) -> dict[str, str]:
+def _encode_series(series: Series, together: int) -> dict[str, Any]:
     arrays = {"values": series.values}
     if series.spread or together > 1:
         arrays["low"], arrays["high"] = series.spread or (series.values, series.values)
@@ -101,6 +102,6 @@ def _encode_series(series: Series, together: int) -> dict[str, str]:
             arrays["values"] = series.values[np.append(starts[1:], len(known)) - 1]
         arrays["low"] = np.fmin.reduceat(arrays["low"], starts)
         arrays["high"] = np.fmax.reduceat(arrays["high"], starts)
-    looks = {"name": series.name, "colour": series.colour, "style": series.style}
+    looks = {key: getattr(series, key) for key in ("name", "colour", "style", "widening")}
     packed = {k: base64.b64encode(v.astype("<f4").tobytes()).decode() for k, v in arrays.items()}
     return looks | {"label": series.label or series.name} | packed

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 FORMULA_STARTS = ("=", "+", "-", "@")
+NEGLIGIBLE = 5e-5  # a smaller difference would be shown as none
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,26 @@ class Sweep:
 def as_text(value: Any) -> str:
     """A value as it would be typed."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def short_label(label: str) -> str:
+    """What was varied, for people: `devices.pv.count,seed*` is `pv.count and seed ×`."""
+    keys = (key.strip().removeprefix("devices.") for key in label.removesuffix("*").split(","))
+    return " and ".join(keys) + (" ×" if label.endswith("*") else "")
+
+
+def worth_showing(kpis: dict[str, list[Any]]) -> list[str]:
+    """The first KPI, which is the cost, and those that differ between the cases."""
+    keys: list[str] = []
+    for key, figures in kpis.items():
+        known = [figure for figure in figures if figure is not None]
+        if known and (not keys or max(known) - min(known) > NEGLIGIBLE):
+            keys.append(key)
+    return keys
 
 
 def columns_of(rows: list[Row], part: str) -> dict[str, list[Any]]:

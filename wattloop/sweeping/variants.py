@@ -7,6 +7,7 @@ from configs.errors import InputError, suggest
 from configs.scenario import Scenario
 from wattloop.scenarios import ScenarioSource, load
 from wattloop.sweeping.axes import Axis
+from wattloop.sweeping.result import is_number
 
 
 class Variants:
@@ -30,24 +31,20 @@ class Variants:
         settings = scenario.model_dump(mode="json") if factors else {}
         products: dict[str, Any] = {}
         for key, factor in factors:
-            if not _is_number(factor):
+            if not is_number(factor):
                 raise InputError(f"{key} can be multiplied by a number only, not by {factor}.")
             products[key] = _times(products.get(key, _setting(settings, key)), factor, key)
         return load(scenario, products)
 
     def _load(self, replaced: dict[str, Any]) -> Scenario:
         """Parsing is slow, so the file is read again only for a value that may be a path."""
-        numbers = {key: value for key, value in replaced.items() if _is_number(value)}
+        numbers = {key: value for key, value in replaced.items() if is_number(value)}
         others = repr({key: value for key, value in replaced.items() if key not in numbers})
         if others in self._loaded:
             return load(self._loaded[others], numbers)
         shared = {key: value for key, value in self._changes.items() if key not in replaced}
         self._loaded[others] = load(self._source, shared | replaced)
         return self._loaded[others]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _setting(settings: Any, key: str) -> Any:

@@ -65,14 +65,16 @@ async def step(edge, setpoints=None):
 @in_a_loop
 async def test_a_held_set_point_beats_the_controller_until_it_is_released():
     async with served() as (bench, client):
+        await step(bench.edge, {"battery.setpoint_kw": 0.5})
         assert await post(client, "/hold", json=HOLD) == (204, "")
         await step(bench.edge, {"battery.setpoint_kw": 1})
         held = await state_of(client)
         await post(client, "/hold", json={"battery.setpoint_kw": None})
         await step(bench.edge, {"battery.setpoint_kw": 1})
-    assert bench.run.steps["battery.power_kw"].tolist() == [-2, 1]
+    assert bench.run.steps["battery.power_kw"].tolist() == [0.5, -2, 1]
     assert held["overrides"] == HOLD
     assert held["log"][0]["text"] == "battery.setpoint_kw = 1 (overridden)"
+    assert held["log"][-1]["text"] == "battery.setpoint_kw = 0.5", "it came before the hold"
     assert [node["kw"] for node in held["buses"]["Electricity"]] == [-1, -2, 3]
 
 

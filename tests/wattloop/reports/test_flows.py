@@ -10,13 +10,14 @@ from wattloop.reports.energy import shared_out
 from wattloop.reports.flows import CARRIERS, flows
 from wattloop.reports.palette import Part, parts_of
 from wattloop.reports.panels import command_panels, site_panels
-from wattloop.reports.steps import Steps
+from wattloop.running.result import site_of, steps_of
+from wattloop.running.steps import Steps
 
 BATTERY = {"capacity_kwh": 4, "initial_soc": 0.5}
 
 
 def flows_of(run, carrier="Electricity"):
-    return flows(parts_of(run._site.scenario), Steps.of(run), carrier)
+    return flows(parts_of(site_of(run).scenario), steps_of(run), carrier)
 
 
 @pytest.mark.parametrize("carrier", CARRIERS)
@@ -49,7 +50,7 @@ def test_energy_is_shared_out_step_by_step():
 
 def test_a_battery_that_runs_empty_is_said_not_to_have_followed():
     run = run_devices({"battery": BATTERY, "grid": {}}, {"battery.setpoint_kw": 1.5})
-    (panel,) = command_panels(parts_of(run._site.scenario), Steps.of(run))
+    (panel,) = command_panels(parts_of(site_of(run).scenario), steps_of(run))
     happened, commanded = (series.values.tolist() for series in panel.series)
     assert (happened, commanded) == ([1.5, 0.5, 0, 0], [1.5] * 4)
     assert panel.note == "Not followed in 3 of 4 commanded steps, by up to 1.50 kW."
@@ -57,7 +58,7 @@ def test_a_battery_that_runs_empty_is_said_not_to_have_followed():
 
 def test_the_surplus_is_what_is_on_offer_less_the_load_without_hvac():
     run = wattloop.run("demo", "idle", via="inprocess", changes={"devices.grid.export_limit_kw": 0})
-    panels = site_panels(run._site, parts_of(run._site.scenario), Steps.of(run))
+    panels = site_panels(site_of(run), parts_of(site_of(run).scenario), steps_of(run))
     (surplus,) = (panel.series[0] for panel in panels if panel.title == "Surplus")
     assert run.kpi["curtailed_kwh"] > 1
     expected = run.steps["pv.available_kw"] - run.steps["load.power_kw"]
@@ -65,7 +66,7 @@ def test_the_surplus_is_what_is_on_offer_less_the_load_without_hvac():
 
 
 def test_a_new_type_of_device_is_drawn_from_its_points_alone(monkeypatch):
-    site = run_devices({"load": {"demand_kw": 1}}, {})._site
+    site = site_of(run_devices({"load": {"demand_kw": 1}}, {}))
     monkeypatch.setitem(DEVICE_TYPES, "car", replace(DEVICE_TYPES["battery"], sign=-1))
     steps = Steps(["car.power_kw", "car.soc"], [np.array([[7.0, 0.25]])])
     power, charge = site_panels(site, [Part("car", "car", ["car"], "red")], steps)

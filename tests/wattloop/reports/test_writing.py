@@ -1,3 +1,4 @@
+import json
 import re
 from dataclasses import replace
 
@@ -35,6 +36,15 @@ def test_a_sizing_that_meets_no_limit_says_that_it_shows_the_nearest(tmp_path):
     page = main_of(tmp_path / "report.html")
     assert "This is the nearest" in page
     assert "The best design" not in page
+
+
+def test_a_controllers_line_is_wider_where_anothers_would_hide_it(tmp_path):
+    home = scenario({"load": {"demand_kw": 1}, "grid": {"import_price": 0.2}})
+    wattloop.compare(home, ["idle", "self-consumption"], out=tmp_path)
+    text = (tmp_path / "report.html").read_text("utf-8")
+    (chart,) = json.loads(re.search('id="charts">(.*?)</script>', text)[1]).values()
+    (spent,) = (panel for panel in chart["panels"] if panel["title"] == "Cost so far")
+    assert [line["widening"] for line in spent["series"]] == [2, 1, 0]
 
 
 @pytest.mark.parametrize(

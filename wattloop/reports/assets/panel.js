@@ -1,7 +1,7 @@
 // One chart of a timeline: see timeline.py for what it is given.
 "use strict";
 
-const MARGIN = { l: 56, r: 14, t: 6, b: 24 };
+const MARGIN = { l: 64, r: 14, t: 6, b: 24 };
 
 function floats(base64) {
   const text = atob(base64);
@@ -41,9 +41,10 @@ function pooled(series, cuts) {
 
 function traces(series, x, thinned) {
   const { style, colour, values, low, high } = series;
+  const extra = 3 * series.widening;
   if (style === "total") {
     const y = [series.before, ...values.slice(0, -1)];
-    return [{ name: series.label, x, y, mode: "lines", line: { color: colour, width: 2 } }];
+    return [{ name: series.label, x, y, mode: "lines", line: { color: colour, width: 2 + extra } }];
   }
   const shape = style === "line" ? "linear" : "hv";
   const trace = (y, line, more) => ({
@@ -91,8 +92,8 @@ function traces(series, x, thinned) {
     ];
   const line = {
     dashed: { width: 1.4, dash: "3px,2px" },
-    steps: { width: 1.5 },
-    line: { width: thinned ? 1.5 : 2.2 },
+    steps: { width: 1.5 + extra },
+    line: { width: (thinned ? 1.5 : 2.2) + extra },
   };
   return [
     ...drawn,
