@@ -44,5 +44,5 @@ def _zone_kw(zone: ZoneModel, state: State, later: Setpoints) -> float:
     if zone.spec.deadband_k and mode not in later and setpoint not in later and reading_kw:
         return zone.spec.rated_kw
     # The reading shows the earlier set point's power, and less if the site is short.
-    free_c = zone.free_c(*zone.temperatures_c(state), zone.drive_now_kw(state))
+    free_c = zone.free_now_c(state)
     return abs(zone.power_kw(free_c, later.get(mode, nan), later.get(setpoint, nan)))

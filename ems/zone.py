@@ -40,19 +40,11 @@ class ZoneModel:
         per_kw = (modes * means @ inverse)[:, :, 0] * hours[:, None]
         return modes * np.exp(rates) @ inverse, per_kw / self.spec.heat_capacity_kwh_per_k
 
-    def temperatures_c(self, state: State) -> tuple[float, float]:
-        air_c = state[f"{self.name}.temperature_c"]
-        return air_c, state[f"{self.name}.mass_temperature_c"] if self.spec.mass else air_c
-
     def drive_kw(self, outdoor_c: Values, irradiance_w_m2: Values) -> Values:
         """What drives the zone with the unit off: loss × outdoor temperature, and the gains."""
         spec = self.spec
         sun_kw = spec.solar_gain_m2 * irradiance_w_m2 / 1000 if spec.solar_gain_m2 else 0.0
         return spec.loss_kw_per_k * outdoor_c + sun_kw + spec.internal_gain_kw
-
-    def drive_now_kw(self, state: State) -> float:
-        weather = self.weather
-        return self.drive_kw(state[f"{weather}.temperature_c"], state[f"{weather}.irradiance_w_m2"])
 
     def free_c(self, air_c: float, mass_c: float, drive_kw: float) -> float:
         """The air temperature at the step's end."""
@@ -60,7 +52,11 @@ class ZoneModel:
 
     def free_now_c(self, state: State) -> float:
         """Where the air would drift to in this step, with the unit off."""
-        return self.free_c(*self.temperatures_c(state), self.drive_now_kw(state))
+        air_c = state[f"{self.name}.temperature_c"]
+        mass_c = state[f"{self.name}.mass_temperature_c"] if self.spec.mass else air_c
+        outdoor_c = state[f"{self.weather}.temperature_c"]
+        drive_kw = self.drive_kw(outdoor_c, state[f"{self.weather}.irradiance_w_m2"])
+        return self.free_c(air_c, mass_c, drive_kw)
 
     def power_kw(self, free_c: float, mode: float, setpoint_c: float) -> float:
         """The unit's mean electric power: positive to heat, negative to cool. NaN is unset."""

@@ -7,7 +7,7 @@ import numpy as np
 from configs.devices.genset import Genset
 from configs.devices.hvac import Hvac
 from configs.devices.store import Store
-from ems.forecast import PAST_DAYS
+from ems.forecast.persistence import PAST_DAYS
 from ems.optimizer.problem import Effort
 from ems.planning.planner import Planner
 from ems.plausibility import Blind
@@ -58,9 +58,8 @@ class Mpc:
             edges = planner.edges(futures, count, SURE_PERIODS * planner.grain, 1)
         else:
             edges = planner.edges(futures, count, planner.grain, LONGEST_PERIOD_H)
-        for key, rows in futures.items():
-            if (value := forecaster.measured(key, state)) is not None:
-                futures[key] = np.where(np.arange(count) < edges[1], value, rows)
+        for key, value in forecaster.measured(state).items():
+            futures[key] = np.where(np.arange(count) < edges[1], value, futures[key])
         firm_h = 24.0 if self._sure else int(edges[1]) * self._step_s / 3600
         effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, polish=False)
         schedule = planner.plan(futures, edges, later, effort, "milp")

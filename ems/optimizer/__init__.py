@@ -1,4 +1,4 @@
-"""Finds the cheapest schedule of a site."""
+"""Finds the cheapest schedule of a site: a `Problem` goes in, and a `Schedule` comes out."""
 
 from configs.errors import InputError, suggest
 from ems.optimizer.problem import Problem, Schedule
@@ -11,7 +11,7 @@ def solve(problem: Problem, solver: str = "milp") -> Schedule:
         from ems.optimizer.milp import solve_exactly
 
         return solve_exactly(problem)
-    from ems.schedule_search import search_schedule
+    from ems.optimizer.population import search_schedule
 
     return search_schedule(problem, solver)
 

@@ -8,15 +8,8 @@ from configs.devices.genset import Genset
 from configs.devices.grid import Grid
 from configs.devices.load import Load
 from configs.devices.store import Store
-from configs.scenario import Scenario
+from ems.dispatch.prices import fuel_price
 from ems.optimizer.problem import Problem
-
-
-def fuel_price(scenario: Scenario, fuel: str) -> float:
-    """For a kWh. Hydrogen from the site's own tank costs nothing."""
-    return (
-        scenario.fuels[fuel].price / scenario.kwh_per_unit(fuel) if fuel in scenario.fuels else 0.0
-    )
 
 
 def dearest_kwh(problem: Problem) -> float:

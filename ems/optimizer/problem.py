@@ -122,6 +122,11 @@ class Problem:
     def input(self, device: str, setting: str) -> Floats:
         return self.inputs[self.site.input_key(device, setting)]
 
+    def months(self) -> Indices:
+        """The local month in which each period begins: the peak import is billed by month."""
+        local_time = self.site.timeline.local_time
+        return np.array([local_time(step).month for step in self.periods.first.tolist()])
+
 
 @dataclass(frozen=True)
 class Schedule:

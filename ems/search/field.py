@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ems.search.problem import Floats, Found, Problem
+from configs.site import Floats
+from ems.search.problem import Found, Problem
 
 MOST_NUDGES = 24  # a candidate that finds no new place in so many moves is evaluated again
 

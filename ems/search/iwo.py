@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from configs.site import Floats
 from ems.search.field import Field, fittest
-from ems.search.problem import Floats
 
 FEWEST_SEEDS, MOST_SEEDS = 1, 5
 FIRST_SPREAD, LAST_SPREAD = 0.3, 0.001  # the standard deviation of a seed's flight

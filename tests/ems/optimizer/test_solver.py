@@ -5,8 +5,8 @@ import pytest
 
 import wattloop
 from ems.optimizer import milp, solve
+from ems.optimizer.milp.program import Program
 from ems.optimizer.problem import Effort, Periods, Problem
-from ems.optimizer.program import Program
 from tests.sites import CASES
 from wattloop.inputs.build import build_site
 

@@ -1,23 +1,20 @@
-"""What closes the balances of a schedule, and its cost: the grid and the boilers."""
+"""The grid and its bill, in every candidate schedule at once."""
 
 from math import inf
 
 import numpy as np
 
-from configs.devices.boiler import Boiler
 from configs.devices.grid import Grid
-from configs.fields import LARGEST
 from configs.site import Floats
-from ems.optimizer.prices import fuel_price
+from ems.optimizer.population.genes import between
 from ems.optimizer.problem import Problem
-from ems.schedule_search.genes import between
 
 
 class Meter:
-    """The grid. An island has one that passes nothing. Powers have a row for each period."""
+    """An island has one that passes nothing. Powers have a row for each period."""
 
     def __init__(self, problem: Problem) -> None:
-        periods, timeline = problem.periods, problem.site.timeline
+        periods = problem.periods
         self._hours = periods.hours
         self._buy = self._sell = np.zeros((len(periods), 1))
         self.import_kw = self.export_kw = self._peak_price = self._peak_kw = 0.0
@@ -26,13 +23,10 @@ class Meter:
             self._sell = problem.input(name, "export_price")[:, None]
             self.import_kw = inf if spec.import_limit_kw is None else spec.import_limit_kw
             self.export_kw = inf if spec.export_limit_kw is None else spec.export_limit_kw
-            self._peak_price, self._peak_kw = (
-                spec.peak_price_per_kw,
-                problem.start[f"{name}.peak_kw"],
-            )
+            self._peak_price = spec.peak_price_per_kw
+            self._peak_kw = problem.start[f"{name}.peak_kw"]
         self.pays_for_waste = bool(min(self._buy.min(), self._sell.min()) < 0.0)
-        months = [timeline.local_time(step).month for step in periods.first.tolist()]
-        self._month_starts = np.flatnonzero(np.diff(months, prepend=0))
+        self._month_starts = np.flatnonzero(np.diff(problem.months(), prepend=0))
 
     def flow(self, lack_kw: Floats) -> Floats:
         return between(lack_kw, -self.export_kw, self.import_kw)
@@ -54,13 +48,3 @@ class Meter:
 
     def _rate(self, kw: Floats) -> Floats:
         return kw * np.where(kw > 0.0, self._buy, self._sell)
-
-
-def boilers_as_one(problem: Problem) -> tuple[float, float]:
-    """The most heat that they make, and the cost of a kWh: they share the load by rating."""
-    most_kw = full_cost = 0.0
-    for spec in problem.site.devices(Boiler).values():
-        rated_kw = LARGEST if spec.rated_kw is None else spec.rated_kw
-        most_kw += rated_kw
-        full_cost += rated_kw * fuel_price(problem.site.scenario, spec.fuel) / spec.efficiency
-    return most_kw, full_cost / most_kw if most_kw else 0.0

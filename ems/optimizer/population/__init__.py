@@ -8,11 +8,13 @@ from configs.devices.hvac import Hvac
 from configs.devices.load import Load
 from configs.errors import InputError
 from ems import search
+from ems.optimizer.population.candidates import Candidates
 from ems.optimizer.problem import Problem, Schedule
-from ems.schedule_search.dispatch import Dispatch
 
-MODELLED = {"weather", "load", "heat_load", "pv", "wind", "battery", "fuel_cell", "generator"}
-MODELLED |= {"boiler", "grid"}
+MODELLED = {
+    *("weather", "load", "heat_load", "pv", "wind"),
+    *("battery", "fuel_cell", "generator", "boiler", "grid"),
+}
 MOST_VARIABLES = 1000
 EVALUATIONS_PER_VARIABLE = 3000
 MOST_EVALUATIONS = 400_000
@@ -25,16 +27,18 @@ def search_schedule(problem: Problem, method: str) -> Schedule:
     for name, spec in problem.site.devices(DeviceSpec).items():
         if unknown := _not_modelled(problem, name, spec):
             raise InputError(f"The solver {method} does not model {unknown}. The solver milp does.")
-    dispatch = Dispatch(problem)
-    if (count := dispatch.variables) > MOST_VARIABLES:
+    candidates = Candidates(problem)
+    if (count := candidates.variables) > MOST_VARIABLES:
         raise InputError(
             f"The solver {method} takes up to {MOST_VARIABLES:,} set points, and this plan has "
             f"{count:,}. Take a longer step, a shorter duration or the solver milp."
         )
-    genes = search.Problem(np.zeros(count), np.ones(count), np.zeros(count, bool), dispatch.fitness)
+    genes = search.Problem(
+        np.zeros(count), np.ones(count), np.zeros(count, bool), candidates.fitness
+    )
     rng = np.random.default_rng(problem.site.scenario.seed)
     evaluations = min(EVALUATIONS_PER_VARIABLE * count, MOST_EVALUATIONS)
-    return dispatch.schedule(search.minimize(method, genes, rng, max(evaluations, 1)).best)
+    return candidates.schedule(search.minimize(method, genes, rng, max(evaluations, 1)).best)
 
 
 def _not_modelled(problem: Problem, name: str, spec: DeviceSpec) -> str | None:

@@ -1,13 +1,13 @@
 """Batteries and heat stores."""
 
-from math import inf, log1p, nan
+from math import inf, nan
 
 import numpy as np
 
-from configs.devices.grid import Grid
 from configs.devices.store import Battery, HeatStore, Store
-from configs.site import Floats, Site
-from ems.optimizer.model import SCALE, Bus, Model
+from configs.site import Floats
+from ems.optimizer.equipment import island_balancer, store_factors
+from ems.optimizer.milp.model import SCALE, Bus, Model
 from ems.optimizer.problem import Indices
 
 RESERVE_WORTH = 0.005  # of a kWh that is held for an hour, in dearest kWh
@@ -24,7 +24,7 @@ def add_battery(model: Model, name: str, spec: Battery) -> None:
     model.flows["charge"].append(charge)
     model.flows["discharge"].append(discharge)
     point = f"{name}.setpoint_kw"
-    if name == _island_balancer(model.site) and point in model.setpoints:
+    if name == island_balancer(model.site) and point in model.setpoints:
         model.setpoints[point] = lambda x: np.full(model.count, nan)
 
 
@@ -32,25 +32,17 @@ def add_heat_store(model: Model, name: str, spec: HeatStore) -> None:
     _add_store(model, name, spec, model.buses["heat"])
 
 
-def _island_balancer(site: Site) -> str | None:
-    """On an island the largest battery gets no set point, so that it takes up every error."""
-    batteries = site.devices(Battery)
-    return None if site.devices(Grid) else max(batteries, key=lambda n: batteries[n].capacity_kwh)
-
-
 def _add_store(model: Model, name: str, spec: Store, bus: Bus) -> tuple[Indices, ...]:
     hours, soc = model.periods.hours, model.problem.start[f"{name}.soc"]
-    rate = log1p(-spec.self_discharge_per_hour)
-    kept, counted_h = np.exp(rate * hours), np.expm1(rate * hours) / rate if rate else hours
+    kept, gain_h, loss_h = store_factors(spec, hours)
     start_kwh, empty_kwh, full_kwh = (
         share * spec.capacity_kwh for share in (soc, spec.min_soc, spec.max_soc)
     )
     # Left alone it may lie outside its limits, but it is never driven further out.
-    left_alone = np.exp(rate * (model.periods.begin_h + hours))
+    left_alone = (1.0 - spec.self_discharge_per_hour) ** (model.periods.begin_h + hours)
     lowest_kwh = min(start_kwh, empty_kwh) * left_alone
     highest_kwh = np.maximum(start_kwh * left_alone, full_kwh)
     stored = model.variable(highest_kwh, lowest_kwh)
-    gain_h, loss_h = counted_h * spec.charge_efficiency, counted_h / spec.discharge_efficiency
     charge = model.variable(np.minimum(spec.charge_kw, full_kwh / gain_h))
     discharge = model.variable(np.minimum(spec.discharge_kw, max(start_kwh, full_kwh) / loss_h))
     flows = (-gain_h, charge), (loss_h, discharge)

@@ -4,7 +4,7 @@ import numpy as np
 
 from configs.devices.load import HeatLoad, Load
 from configs.site import Floats
-from ems.optimizer.model import Bus, Model
+from ems.optimizer.milp.model import Bus, Model
 
 
 def add_load(model: Model, name: str, spec: Load) -> None:

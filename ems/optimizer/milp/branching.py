@@ -7,10 +7,10 @@ import highspy
 import numpy as np
 
 from configs.site import Floats
-from ems.optimizer.model import SCALE, Model
-from ems.optimizer.program import Program
-from ems.optimizer.relaxation import Answer, Cases, Relaxation, better
-from ems.optimizer.rules import Curve
+from ems.optimizer.milp.model import SCALE, Model
+from ems.optimizer.milp.program import Program
+from ems.optimizer.milp.relaxation import Answer, Cases, Relaxation, better
+from ems.optimizer.milp.rules import Curve
 
 CURVE_GAP = 1e-4  # the chords of a bent curve are no nearer to it than this
 MOST_ROUNDS = 8  # each adds the cases that broke in the one before

@@ -6,8 +6,8 @@ import numpy as np
 
 from configs.devices.renewable import Renewable
 from configs.site import Floats
-from ems.optimizer.model import Model
-from ems.optimizer.rules import NOTHING
+from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.rules import NOTHING
 
 
 def add_renewable(model: Model, name: str, spec: Renewable) -> None:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from configs.devices.link import Link
 from configs.site import Floats
+from ems.optimizer.milp.program import NO_COLUMN, Program, Term, Values
+from ems.optimizer.milp.rules import NotAll, Rule, Switch
 from ems.optimizer.prices import dearest_kwh
 from ems.optimizer.problem import Indices, Problem
-from ems.optimizer.program import NO_COLUMN, Program, Term, Values
-from ems.optimizer.rules import NotAll, Rule, Switch
 
 # The objective counts in dearest kWh. What a plan gives up, if it must, goes in this order:
 PENALTIES = {

@@ -11,20 +11,20 @@ from configs.devices.genset import Genset
 from configs.devices.load import HeatLoad
 from configs.devices.store import HeatStore
 from configs.site import Floats
-from ems.optimizer.model import Model
-from ems.optimizer.prices import fuel_price
+from ems.dispatch.prices import fuel_price
+from ems.optimizer.equipment import least_running_kw
+from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.program import Term
+from ems.optimizer.milp.rules import Curve
 from ems.optimizer.problem import Indices
-from ems.optimizer.program import Term
-from ems.optimizer.rules import Curve
 
 ROUND_UP = 1 + 2**-23  # so that a set point's rounding to float32 leaves no load unserved
-IDLING = 1e-5  # of its rating: a set point of 0 would stop even a set that has no least load
 
 
 def add_genset(model: Model, name: str, spec: Genset) -> None:
     if not spec.rated_kw:
         return
-    periods, least_kw = model.periods, max(spec.least_kw, IDLING * spec.rated_kw)
+    periods, least_kw = model.periods, least_running_kw(spec)
     # It is ordered whole steps ahead, and the rest of its delay comes out of its first step.
     ahead, waited_s = divmod(spec.start_delay, model.site.timeline.step_s)
     ahead_h, waited_h = ahead * periods.step_h, waited_s / 3600

@@ -11,11 +11,11 @@ import time
 import numpy as np
 
 from configs.site import Floats
-from ems.optimizer.branching import Branching
-from ems.optimizer.model import Model
+from ems.optimizer.milp.branching import Branching
+from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.relaxation import FREE_COST, Answer, Cases, Relaxation, pinned
+from ems.optimizer.milp.rules import Curve, Switch
 from ems.optimizer.problem import SolverFailed
-from ems.optimizer.relaxation import FREE_COST, Answer, Cases, Relaxation, pinned
-from ems.optimizer.rules import Curve, Switch
 
 ZOOMS = 2  # each cuts a curve's error to a sixty-fourth
 MOST_SMOOTHED = 200_000  # columns

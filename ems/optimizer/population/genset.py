@@ -7,22 +7,22 @@ import numpy as np
 from configs.curves import fuel_kw, heat_kw
 from configs.devices.genset import Genset
 from configs.site import Floats
-from ems.optimizer.prices import fuel_price
+from ems.dispatch.prices import fuel_price
+from ems.optimizer.equipment import least_running_kw
+from ems.optimizer.population.genes import between, climbs
 from ems.optimizer.problem import Problem
-from ems.schedule_search.genes import between, climbs
 
-IDLING = 1e-5  # of its rating: a set point of 0 would stop even a set that has no least load
 OFF = 0.2  # the share of a gene's range that stands for a set at rest
 
 
-class Set:
+class GensetRuns:
     """Follows its genes as far as its least load, its ramps and its timers allow."""
 
     def __init__(self, problem: Problem, name: str, spec: Genset, genes: Floats) -> None:
         self.name = name
         self.kw = np.zeros(genes.shape)  # a row for each period, a column for each candidate
         self._problem, self._spec = problem, spec
-        self._least_kw = max(spec.least_kw, IDLING * spec.rated_kw)
+        self._least_kw = least_running_kw(spec)
         self._wanted = genes > OFF
         self._climbs = climbs((genes - OFF) / (1 - OFF), ramps=3)
         self._last_kw = np.full(genes.shape[1], problem.start[f"{name}.power_kw"])

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wattloop
+from ems.optimizer.population import search_schedule
+from ems.optimizer.population.candidates import Candidates
 from ems.optimizer.problem import Problem
-from ems.schedule_search import search_schedule
-from ems.schedule_search.dispatch import Dispatch
 from tests.sites import hourly, scenario
 from wattloop.inputs.build import build_site
 from wattloop.planning import plan, plan_site
@@ -177,8 +177,8 @@ SITES = st.fixed_dictionaries(
 @given(devices=SITES, seed=st.integers(0, 99), step=one_of("1h", "30min"))
 def test_any_candidate_costs_in_the_plant_what_the_search_says(devices, seed, step):
     site = build_site(scenario(devices, fuels=GAS, duration="6h", step=step))
-    dispatch = Dispatch(Problem.whole_run(site))
-    schedule = dispatch.schedule(np.random.default_rng(seed).random(dispatch.variables))
+    candidates = Candidates(Problem.whole_run(site))
+    schedule = candidates.schedule(np.random.default_rng(seed).random(candidates.variables))
 
     run = run_site(site, lambda s: {p: kw.item(s.step) for p, kw in schedule.setpoints.items()})
     assert run.kpi["cost"] == pytest.approx(schedule.cost, abs=1e-3)

@@ -6,18 +6,18 @@ from math import inf, nan
 import numpy as np
 
 from configs.devices.genset import Genset
-from configs.devices.grid import Grid
 from configs.devices.hvac import Hvac
 from configs.devices.load import HeatLoad, Load
 from configs.devices.renewable import Renewable
 from configs.devices.store import Battery
 from configs.site import Floats
+from ems.optimizer.equipment import boilers_as_one, island_balancer
+from ems.optimizer.population.battery import BatteryRuns
+from ems.optimizer.population.genes import between
+from ems.optimizer.population.genset import GensetRuns
+from ems.optimizer.population.meter import Meter
 from ems.optimizer.prices import dearest_kwh
 from ems.optimizer.problem import Problem, Schedule
-from ems.schedule_search.batteries import Bank
-from ems.schedule_search.genes import between
-from ems.schedule_search.sets import Set
-from ems.schedule_search.supply import Meter, boilers_as_one
 
 # What a broken limit weighs, in the site's dearest kWh. Demand comes before the final charge.
 UNSERVED, SHORT = 1000.0, 100.0
@@ -35,16 +35,18 @@ class Outcome:
     breaches: list[tuple[str, float, Floats]]  # a message, a weight, and the kWh
 
 
-class Dispatch:
+class Candidates:
     """A candidate has a gene for each set and battery in each period. Every one is repaired."""
 
     def __init__(self, problem: Problem) -> None:
         site, nothing = problem.site, np.zeros(len(problem.periods))
         self._problem = problem
         self._sets = {name: s for name, s in site.devices(Genset).items() if s.rated_kw}
-        by_size = sorted(site.devices(Battery).items(), key=lambda item: item[1].capacity_kwh)
-        self._batteries = {name: spec for name, spec in by_size if spec.capacity_kwh}
-        self._meter, self._boilers = Meter(problem), boilers_as_one(problem)
+        self._balancer = island_balancer(site)
+        # It comes last, to take what the others leave.
+        batteries = sorted(site.devices(Battery).items(), key=lambda b: b[0] == self._balancer)
+        self._batteries = {name: spec for name, spec in batteries if spec.capacity_kwh}
+        self._meter, self._boilers = Meter(problem), boilers_as_one(site)
         self._available_kw = {
             name: problem.input(name, "available_kw").clip(
                 0.0, problem.claimed.get(f"{name}.limit_kw", inf)
@@ -68,9 +70,8 @@ class Dispatch:
     def schedule(self, candidate: Floats) -> Schedule:
         outcome, site = self._follow(candidate[None]), self._problem.site
         setpoints = {f"{name}.setpoint_kw": kw[:, 0] for name, kw in outcome.powers_kw.items()}
-        if self._batteries and not site.devices(Grid):
-            # With no set point, the largest battery of an island takes up every error.
-            setpoints[f"{[*self._batteries][-1]}.setpoint_kw"][:] = nan
+        if self._balancer in self._batteries:
+            setpoints[f"{self._balancer}.setpoint_kw"][:] = nan
         lack_kw = self._lack_kw - sum(kw[:, 0] for kw in outcome.powers_kw.values())
         used = 1 - (outcome.grid_kw[:, 0] - lack_kw) / np.maximum(self._renewable_kw, 1e-12)
         for name, spec in site.devices(Renewable).items():
@@ -87,17 +88,20 @@ class Dispatch:
     def _follow(self, candidates: Floats) -> Outcome:
         problem, count = self._problem, len(candidates)
         genes = iter(np.ascontiguousarray(candidates.T).reshape(-1, len(problem.periods), count))
-        sets = [Set(problem, name, spec, next(genes)) for name, spec in self._sets.items()]
+        sets = [GensetRuns(problem, name, spec, next(genes)) for name, spec in self._sets.items()]
         spare_kw = self._spare_kw()
-        banks = [Bank(problem, *named, next(genes), spare_kw) for named in self._batteries.items()]
+        batteries = [
+            BatteryRuns(problem, name, spec, next(genes), spare_kw)
+            for name, spec in self._batteries.items()
+        ]
         lack_kw = np.repeat(self._lack_kw[:, None], count, axis=1)
         for period, open_kw in enumerate(lack_kw):
-            for bank in banks:
-                bank.begin(period)
+            for battery in batteries:
+                battery.begin(period)
             if sets:
-                self._run_sets(period, open_kw, sets, banks)
-            self._run_banks(period, open_kw, banks)
-        return self._settle(lack_kw, sets, banks)
+                self._run_sets(period, open_kw, sets, batteries)
+            self._run_batteries(period, open_kw, batteries)
+        return self._settle(lack_kw, sets, batteries)
 
     def _spare_kw(self) -> Floats:
         """No battery can get more than this, whatever the schedule."""
@@ -106,13 +110,15 @@ class Dispatch:
         lent_kw = sum(sorted(spec.discharge_kw for spec in self._batteries.values())[1:])
         return bought_kw + made_kw + lent_kw - self._lack_kw
 
-    def _run_sets(self, period: int, lack_kw: Floats, sets: list[Set], banks: list[Bank]) -> None:
+    def _run_sets(
+        self, period: int, lack_kw: Floats, sets: list[GensetRuns], batteries: list[BatteryRuns]
+    ) -> None:
         """Take their power off `lack_kw`: as their genes say, unless the bus cannot bear that."""
-        room_kw = self._meter.export_kw - sum(bank.lowest_kw for bank in banks)
+        room_kw = self._meter.export_kw - sum(battery.lowest_kw for battery in batteries)
         for genset in sets:
             lack_kw -= genset.propose(period, lack_kw, room_kw)
         if self._meter.import_kw < inf:
-            most_kw = self._meter.import_kw + sum(bank.free_kw for bank in banks)
+            most_kw = self._meter.import_kw + sum(battery.free_kw for battery in batteries)
             for genset in sets:
                 lack_kw -= genset.shift(period, np.maximum(lack_kw - most_kw, 0.0))
         if self._meter.export_kw < inf:
@@ -122,32 +128,34 @@ class Dispatch:
         for genset in sets:
             genset.advance(period)
 
-    def _run_banks(self, period: int, lack_kw: Floats, banks: list[Bank]) -> None:
+    def _run_batteries(self, period: int, lack_kw: Floats, batteries: list[BatteryRuns]) -> None:
         """As `_run_sets`. Each does what the grid and the batteries after it cannot."""
         meter = self._meter
         # Power that would be curtailed is stored, unless there may be better use for the room.
         outlet_kw = meter.export_kw + meter.pays_for_waste * self._renewable_kw[period]
-        for position, bank in enumerate(banks, 1):
-            kw, later = bank.propose(period, lack_kw), banks[position:]
+        for position, battery in enumerate(batteries, 1):
+            kw, later = battery.propose(period, lack_kw), batteries[position:]
             if outlet_kw < inf:
                 kw = np.minimum(kw, lack_kw + outlet_kw - sum(b.lowest_kw for b in later))
             if meter.import_kw < inf:
                 kw = np.maximum(kw, lack_kw - meter.import_kw - sum(b.highest_kw for b in later))
-            kw = between(kw, bank.lowest_kw, bank.highest_kw)
-            bank.advance(period, kw)
+            kw = between(kw, battery.lowest_kw, battery.highest_kw)
+            battery.advance(period, kw)
             lack_kw -= kw
 
-    def _settle(self, lack_kw: Floats, sets: list[Set], banks: list[Bank]) -> Outcome:
+    def _settle(
+        self, lack_kw: Floats, sets: list[GensetRuns], batteries: list[BatteryRuns]
+    ) -> Outcome:
         """The grid and the boilers take the rest."""
         meter, hours = self._meter, self._problem.periods.hours
         grid_kw = natural_kw = meter.flow(lack_kw)
         if meter.pays_for_waste:
             highest_kw = meter.flow(lack_kw + self._renewable_kw[:, None])
             if not self._problem.site.scenario.ems.charge_from_grid:
-                for bank in banks:
-                    highest_kw[bank.kw < 0.0] = np.minimum(highest_kw, 0.0)[bank.kw < 0.0]
+                for battery in batteries:
+                    highest_kw[battery.kw < 0.0] = np.minimum(highest_kw, 0.0)[battery.kw < 0.0]
             grid_kw = meter.cheapest(natural_kw, np.maximum(highest_kw, natural_kw))
-        cost = meter.bill(grid_kw) + sum(bank.wear_cost for bank in banks)
+        cost = meter.bill(grid_kw) + sum(battery.wear_cost for battery in batteries)
         cold_kw = self._heat_kw[:, None] + np.zeros_like(lack_kw)
         for genset in sets:
             running_cost, heat_kw = genset.cost_and_heat()
@@ -160,8 +168,8 @@ class Dispatch:
             for carrier, kw in missing_kw.items()
         ]
         breaches += [
-            (f"{bank.name} ends {{}} kWh short of its final charge.", SHORT, bank.short_kwh)
-            for bank in banks
+            (f"{battery.name} ends {{}} kWh short of its final charge.", SHORT, battery.short_kwh)
+            for battery in batteries
         ]
-        powers_kw = {genset.name: genset.kw for genset in sets} | {b.name: b.kw for b in banks}
+        powers_kw = {unit.name: unit.kw for units in (sets, batteries) for unit in units}
         return Outcome(powers_kw, grid_kw - natural_kw, grid_kw, cost, breaches)

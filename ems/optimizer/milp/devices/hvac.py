@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from configs.devices.hvac import COOL, HEAT, Hvac
 from configs.site import Floats
-from ems.optimizer.model import Model
+from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.program import Term
+from ems.optimizer.milp.rules import NOTHING
 from ems.optimizer.problem import Indices
-from ems.optimizer.program import Term
-from ems.optimizer.rules import NOTHING
 from ems.zone import ZoneModel
 
 GUARD_K = 5e-4  # a resting unit's set point is this far outside the band, beyond any rounding

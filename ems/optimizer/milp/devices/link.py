@@ -3,7 +3,7 @@
 import numpy as np
 
 from configs.devices.link import Link, Transformer
-from ems.optimizer.model import Model
+from ems.optimizer.milp.model import Model
 
 
 def add_link(model: Model, name: str, spec: Link) -> None:

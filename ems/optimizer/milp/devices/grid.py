@@ -6,7 +6,7 @@ import numpy as np
 
 from configs.devices.grid import Grid
 from configs.devices.link import Transformer
-from ems.optimizer.model import Model
+from ems.optimizer.milp.model import Model
 from ems.optimizer.problem import Indices
 
 
@@ -47,8 +47,7 @@ def add_grid(model: Model, name: str, spec: Grid) -> None:
 
 def _add_peak(model: Model, name: str, spec: Grid, bought: Indices) -> None:
     """Each rise of the month's highest import is paid for."""
-    periods, timeline = model.periods, model.site.timeline
-    month = np.array([timeline.local_time(step).month for step in periods.first.tolist()])
+    periods, month = model.periods, model.problem.months()
     peak, rise = model.variable(), model.variable()
     carried = (month == month[periods.previous]).astype(float)
     so_far_kw = model.at_start(model.problem.start[f"{name}.peak_kw"])

@@ -1,16 +1,15 @@
 """A battery, in every candidate schedule at once. Power is positive out of it."""
 
-from math import log1p
-
 import numpy as np
 
 from configs.devices.store import Battery
 from configs.site import Floats
+from ems.optimizer.equipment import store_factors
+from ems.optimizer.population.genes import between, climbs
 from ems.optimizer.problem import Problem
-from ems.schedule_search.genes import between, climbs
 
 
-class Bank:
+class BatteryRuns:
     """Follows its genes as far as its charge allows, and in time to reach its final charge."""
 
     def __init__(
@@ -27,11 +26,9 @@ class Bank:
             genes.shape[1], problem.start[f"{name}.soc"] * spec.capacity_kwh
         )
         self._final_kwh = problem.final_soc[name] * spec.capacity_kwh * (self._held_kw is None)
-        rate = log1p(-spec.self_discharge_per_hour)
-        counted_h = np.expm1(rate * self._hours) / rate if rate else self._hours
-        self._kept: list[float] = np.exp(rate * self._hours).tolist()
-        self._gain_h: list[float] = (counted_h * spec.charge_efficiency).tolist()
-        self._loss_h: list[float] = (counted_h / spec.discharge_efficiency).tolist()
+        self._kept, self._gain_h, self._loss_h = (
+            factors.tolist() for factors in store_factors(spec, self._hours)
+        )
         self._needed_kwh = self._needs(spare_kw.clip(0.0, spec.charge_kw).tolist())
 
     def _needs(self, charge_kw: list[float]) -> list[float]:

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from ems.optimizer.devices.boiler import add_boiler
-from ems.optimizer.devices.genset import add_genset
-from ems.optimizer.devices.grid import add_grid
-from ems.optimizer.devices.hvac import add_zone
-from ems.optimizer.devices.hydrogen import add_electrolyzer, add_tank
-from ems.optimizer.devices.link import add_link
-from ems.optimizer.devices.load import add_heat_load, add_load
-from ems.optimizer.devices.renewable import add_renewable
-from ems.optimizer.devices.store import add_battery, add_heat_store
-from ems.optimizer.model import Model
+from ems.optimizer.milp.devices.boiler import add_boiler
+from ems.optimizer.milp.devices.genset import add_genset
+from ems.optimizer.milp.devices.grid import add_grid
+from ems.optimizer.milp.devices.hvac import add_zone
+from ems.optimizer.milp.devices.hydrogen import add_electrolyzer, add_tank
+from ems.optimizer.milp.devices.link import add_link
+from ems.optimizer.milp.devices.load import add_heat_load, add_load
+from ems.optimizer.milp.devices.renewable import add_renewable
+from ems.optimizer.milp.devices.store import add_battery, add_heat_store
+from ems.optimizer.milp.model import Model
 
 # Links and the grid come last, for they take their bounds from all that is on their bus.
 PARTS: dict[str, Callable[[Model, str, Any], None]] = {

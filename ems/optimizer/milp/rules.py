@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs.site import Floats
+from ems.optimizer.milp.program import Program
 from ems.optimizer.problem import Indices
-from ems.optimizer.program import Program
 
 NOTHING = 1e-6  # ten times the solver's tolerance
 MOST_POINTS = 17  # on a bent curve: 16 pieces take four binaries

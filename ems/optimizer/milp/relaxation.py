@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from configs.site import Floats
-from ems.optimizer.model import Model
+from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.program import Program
+from ems.optimizer.milp.rules import Rule, Switch
 from ems.optimizer.problem import Indices, SolverFailed
-from ems.optimizer.program import Program
-from ems.optimizer.rules import Rule, Switch
 
 DIVE_BLOCK = 12  # a dive settles one switch at a time in each block of this many periods
 FREE_COST = 1e-6  # a change in the objective below this is none

@@ -5,10 +5,10 @@ import numpy as np
 from configs.devices.base import DeviceSpec
 from configs.errors import InputError
 from configs.site import Floats
-from ems.optimizer.devices import PARTS
-from ems.optimizer.model import Model
+from ems.optimizer.milp.devices import PARTS
+from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.solver import solve_model
 from ems.optimizer.problem import Problem, Schedule
-from ems.optimizer.solver import solve_model
 
 MOST_COLUMNS = 3_000_000  # about 3 GB in the solver
 NEGLIGIBLE = 1e-4  # kWh, or kelvin-hours

@@ -1,8 +1,8 @@
 """The electrolyzer and the hydrogen tank."""
 
 from configs.devices.hydrogen import Electrolyzer, HydrogenTank
-from ems.optimizer.devices.store import require_final
-from ems.optimizer.model import Model
+from ems.optimizer.milp.devices.store import require_final
+from ems.optimizer.milp.model import Model
 
 
 def add_tank(model: Model, name: str, spec: HydrogenTank) -> None:

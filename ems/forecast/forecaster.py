@@ -1,0 +1,104 @@
+"""Forecasts every input of a site, in the way that `ems.forecast` names."""
+
+from math import isfinite, nan
+
+import numpy as np
+
+from configs.devices.grid import Grid
+from configs.devices.load import Load
+from configs.devices.renewable import Renewable
+from configs.site import Floats, Site
+from ems.forecast.noise import blurred
+from ems.forecast.persistence import Past
+from ems.optimizer.problem import Indices
+from protocols.state import State
+
+RECENT_DAYS = 14  # a mean is better from the latest few
+
+Futures = dict[str, Floats]  # keyed as a site's inputs
+
+
+class Forecaster:
+    """Steps count from the scenario's start. Past the run's end its inputs come round again."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._timeline = site, site.timeline
+        self._kind = site.scenario.ems.forecast
+        self._points = _measured_by(site)
+        self._day = 86400 / site.timeline.step_s
+        remembered = self._points if self._kind == "persistence" else ()
+        self._past = {key: Past(key, site.timeline) for key in remembered}
+        self.recall(-1)
+
+    def recall(self, step: int) -> None:
+        """Take the inputs up to `step` as observed."""
+        for key, past in self._past.items():
+            past.recall(self._site.inputs[key], step)
+
+    def observe(self, step: int, state: State) -> None:
+        measured = self.measured(state)
+        for key, past in self._past.items():
+            past.observe(step, measured.get(key, nan))
+
+    def measured(self, state: State) -> dict[str, float]:
+        """The present value of each input that has a reading."""
+        return {key: state[point] for key, point in self._points.items() if isfinite(state[point])}
+
+    def expected(self, step: int, count: int) -> Futures:
+        """The one best guess of the `count` steps from `step` on."""
+        futures = self._futures(step, count, self._known_days(step)[:RECENT_DAYS], 1)
+        return {key: rows.mean(axis=0, keepdims=True) for key, rows in futures.items()}
+
+    def futures(self, step: int, count: int, most: int) -> Futures:
+        """Up to `most` futures that are equally likely. What is certain has one row."""
+        days = self._known_days(step)
+        futures = self._futures(step, count, days, most)
+        if len(days) <= most:
+            return futures
+        # Picked evenly from the least net demand to the most, a few days keep the odds of all.
+        net_kwh = np.zeros(len(days))
+        for key in self._past:
+            spec = self._site.scenario.devices[key.rpartition(".")[0]]
+            sign = isinstance(spec, Load) - isinstance(spec, Renewable)
+            net_kwh += sign * spec.count * futures[key][:, : round(self._day * 0.75)].sum(axis=1)
+        ranks = ((np.arange(most) + 0.5) * len(days) / most).astype(int)
+        picked = np.argsort(net_kwh, kind="stable")[ranks]
+        return futures | {key: futures[key][picked] for key in self._past}
+
+    def _futures(self, step: int, count: int, days: Indices, draws: int) -> Futures:
+        futures = {}
+        for key in self._site.inputs:
+            if key in self._past:
+                futures[key] = self._past[key].futures(step, count, days)
+            elif key in self._points and self._kind == "noisy":
+                futures[key] = blurred(self._site, key, step, self._true(key, step, count), draws)
+            else:
+                futures[key] = self._true(key, step, count)[None]
+        return futures
+
+    def _true(self, key: str, step: int, count: int) -> Floats:
+        """Where the inputs end, their last day repeats."""
+        series, timeline = self._site.inputs[key], self._timeline
+        first = timeline.history + step % timeline.steps
+        values = series[first : first + count]
+        if len(values) == count and not np.isnan(values).any():
+            return values
+        known = first + int(np.append(np.isnan(values), True).argmax())
+        day = series[max(known - round(self._day), timeline.history) : known]
+        return np.concatenate([series[first:known], np.resize(day, first + count - known)])
+
+    def _known_days(self, step: int) -> Indices:
+        """The past days, as days ago, of which some input is known; or else yesterday."""
+        days = {day for past in self._past.values() for day in past.known(step).tolist()}
+        return np.array(sorted(days) or [1])
+
+
+def _measured_by(site: Site) -> dict[str, str]:
+    """Each uncertain input, with the point that reads it."""
+    points = {}
+    for key in site.inputs:
+        group, _, setting = key.rpartition(".")
+        members = site.scenario.members(group)
+        if members and not isinstance(site.scenario.devices[group], Grid):
+            points[key] = f"{members[0]}.{'power_kw' if setting == 'demand_kw' else setting}"
+    return points

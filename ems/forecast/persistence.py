@@ -1,0 +1,91 @@
+"""The `persistence` forecast: each past day is one way in which the next may go."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from configs.site import Floats, Timeline
+from ems.optimizer.problem import Indices
+
+PAST_DAYS = 60  # the odds of a dull day need many
+MILD_C = 20.0  # stands in for a temperature of which nothing is known
+
+
+class Memory(NamedTuple):
+    """How long a quantity stays unusual."""
+
+    fade_h: float  # the time in which its present departure from a past day fades
+    carried: float  # the share of one day's anomaly that the next day keeps
+
+
+DEMAND, TEMPERATURE, SKY = Memory(1.0, 0.2), Memory(12.0, 0.6), Memory(4.0, 0.1)
+MEMORIES = {"demand_kw": DEMAND, "temperature_c": TEMPERATURE}  # sun and wind are SKY
+
+
+class Past:
+    """One input over the last `PAST_DAYS`, in a ring by step. What was not seen is NaN."""
+
+    def __init__(self, key: str, timeline: Timeline) -> None:
+        self._memory = MEMORIES.get(key.rpartition(".")[2], SKY)
+        self._timeline, self._day = timeline, 86400 / timeline.step_s
+        self._ring = np.full(round((PAST_DAYS + 1) * self._day) + 1, np.nan)
+        self._seen = -1
+
+    def recall(self, series: Floats, step: int) -> None:
+        """Take the site's own series up to `step` as observed."""
+        timeline, room = self._timeline, len(self._ring)
+        steps = np.arange(max(step + 1 - room, -timeline.history), step + 1)
+        index = np.where(steps < 0, steps, steps % timeline.steps) + timeline.history
+        self._ring[steps % room], self._seen = series[index], step
+
+    def observe(self, step: int, value: float) -> None:
+        room = len(self._ring)
+        self._ring[np.arange(max(self._seen + 1, step - room), step) % room] = np.nan
+        self._ring[step % room], self._seen = value, step
+
+    def known(self, step: int) -> Indices:
+        """How many days ago each day began of which the greater part is known."""
+        return np.flatnonzero(np.isnan(self._days_before(step)[:-1]).mean(axis=1) < 0.5) + 1
+
+    def futures(self, step: int, count: int, days: Indices) -> Floats:
+        """What followed this time of day on each of `days`, shifted to how things stand now."""
+        memory, rows = self._memory, self._what_followed(step, count, days)
+        # Weather and habits come in spells, so each day is moved towards the last 24 hours.
+        usual, before = rows.mean(axis=0), self._days_before(step).mean(axis=1)
+        signed = memory is TEMPERATURE or rows.min() < 0.0
+        level = max(np.nan_to_num(before[days]).mean(), usual.mean(), 1e-9)
+        shape = 1.0 if signed else usual / level
+        anomaly = np.nan_to_num(before[0] - before[days])[:, None]
+        rows = rows + memory.carried * anomaly * shape
+        # The present departure from each of them fades. A cloudy noon says nothing of the night.
+        fade = np.exp(-np.arange(count) * self._timeline.step_h / memory.fade_h)
+        if memory is SKY:
+            fade *= np.minimum(usual / max(usual[0], 1e-9), 1.0)
+        rows += np.nan_to_num(self._at(np.array(step)) - rows[:, :1]) * fade
+        return np.asarray(rows if signed else rows.clip(0.0))
+
+    def _what_followed(self, step: int, count: int, days: Indices) -> Floats:
+        """A gap takes the mean of the other days, or else the latest value."""
+        ahead = np.arange(count)
+        day_ahead = np.maximum(np.ceil(ahead / self._day) - 1, 0)
+        ago = (days[:, None] - day_ahead - 1) % days.max() + 1  # never today
+        rows = self._at(step + ahead - np.rint((ago + day_ahead) * self._day).astype(int))
+        if not (unknown := np.isnan(rows)).any():
+            return rows
+        counts = (~unknown).sum(axis=0)
+        means = np.nansum(rows, axis=0) / np.maximum(counts, 1)
+        return np.where(unknown, np.where(counts, means, self._latest(step)), rows)
+
+    def _days_before(self, step: int) -> Floats:
+        """Samples of the 24 hours up to `step`, and of each earlier 24 hours, one row each."""
+        ends = step - np.rint(np.arange(PAST_DAYS + 1) * self._day).astype(int)
+        back = np.arange(0, max(round(self._day), 1), max(int(self._day / 96), 1))
+        return self._at(ends[:, None] - back)
+
+    def _latest(self, step: int) -> float:
+        values = np.roll(self._ring, -step - 1)
+        known = values[~np.isnan(values)]
+        return float(known[-1]) if len(known) else MILD_C * (self._memory is TEMPERATURE)
+
+    def _at(self, steps: Indices) -> Floats:
+        return np.asarray(self._ring[steps % len(self._ring)])
