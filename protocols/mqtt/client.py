@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from math import inf
 
 import orjson
-from paho.mqtt.client import MQTTMessage
 
 from configs.errors import InputError, PeerError
 from configs.scenario import Scenario
 from protocols.catalogue import Catalogue, Setpoints
+from protocols.mqtt.packets import Message
 from protocols.mqtt.payloads import EMS_CLIENT, StateCodec
 from protocols.mqtt.session import Session
 from protocols.mqtt.settings import MqttSettings
@@ -82,7 +82,7 @@ class MqttLink:
         trouble, give_up_at = None, inf
         while True:
             try:
-                message = self._session.receive(RESEND_S)
+                message = self._session.receive(RESEND_S, soon=True)
             except PeerError as lost:
                 trouble, message = lost, None
                 self._reconnect()
@@ -99,6 +99,7 @@ class MqttLink:
                     raise trouble
 
     def _reconnect(self) -> None:
+        self._session.socket.close()
         time.sleep(RESEND_S)
         with contextlib.suppress(PeerError):
             self._session = self._connect()
@@ -133,10 +134,10 @@ class MqttLink:
         if not self._passive:
             self._session.publish(topic, payload, retain)
 
-    def _hear(self, message: MQTTMessage) -> State | None:
+    def _hear(self, message: Message) -> State | None:
         """The state, if the message is one of our run that is not from its past."""
-        topic, payload = message.topic, bytes(message.payload)
-        if message.retain:
+        topic, payload, retained = message
+        if retained:
             return None
         if topic == self._topics.status:
             self._offline = self._offline or payload == OFFLINE

@@ -5,10 +5,10 @@ import time
 from collections.abc import Awaitable, Callable
 
 import orjson
-from paho.mqtt.client import MQTTMessage
 
 from protocols.catalogue import Refused
 from protocols.mqtt.line import Line
+from protocols.mqtt.packets import Message
 from protocols.mqtt.payloads import (
     EMS_CLIENT,
     MAX_VALUE_BYTES,
@@ -37,11 +37,11 @@ class Commands:
         self._queued = asyncio.Event()
         self._flood_reported_at = -FLOOD_REPORT_S
 
-    def receive(self, message: MQTTMessage) -> None:
-        topic, payload = message.topic, bytes(message.payload)
+    def receive(self, message: Message) -> None:
+        topic, payload, retained = message
         if not payload:  # it clears a retained message
             return
-        if message.retain:
+        if retained:
             self._port.note("warning", f"A retained command on {topic:.300} was ignored.")
         elif self._port.lockstep or (not self._queue and self._may_take(payload)):
             self._take(topic, payload)

@@ -3,9 +3,8 @@
 import asyncio
 from collections.abc import Callable
 
-from paho.mqtt.client import MQTTMessage
-
 from configs.errors import PeerError
+from protocols.mqtt.packets import Message
 from protocols.mqtt.session import Session
 
 CHECK_S = 0.25
@@ -17,26 +16,23 @@ class Line:
 
     def __init__(self, connect: Callable[[], Session], note: Callable[[str, str], None]) -> None:
         self.on_connect: Callable[[], None] = lambda: None
-        self.on_message: Callable[[MQTTMessage], None] = lambda _: None
+        self.on_message: Callable[[Message], None] = lambda _: None
         self.on_loss: Callable[[], None] = lambda: None
         self._connect, self._note = connect, note
         self._loop = asyncio.get_running_loop()
         self._session: Session | None = None
-        self._descriptor = -1
 
     async def open(self) -> None:
         """Connecting blocks, so it is done on a thread while the clock runs on."""
         session = self._session = await asyncio.to_thread(self._connect)
-        self._descriptor = session.fileno()
-        self._loop.add_reader(self._descriptor, self._read, session)
-        session.client.on_socket_close = lambda *_: self._detach()
+        self._loop.add_reader(session.socket, self._attend, session, session.read)
         self.on_connect()
-        self._deliver(session)
+        self._attend(session, session.keep_alive)
 
     async def keep_up(self) -> None:
         while True:
-            while self._session:
-                self._session.client.loop_misc()
+            while session := self._session:
+                self._attend(session, session.keep_alive)
                 await asyncio.sleep(CHECK_S)
             self._note("warning", "The MQTT broker is lost. The plant keeps trying to reach it.")
             self.on_loss()
@@ -52,30 +48,30 @@ class Line:
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         if session := self._session:
             session.publish(topic, payload, retain)
-            if session.client.want_write() and self._session:
-                self._loop.add_writer(self._descriptor, self._write, session)
+            if session.unsent:
+                self._loop.add_writer(session.socket, self._write, session)
 
     def close(self) -> None:
         if session := self._session:
-            self._detach()
+            self._detach(session)
             session.close()
 
-    def _read(self, session: Session) -> None:
-        """One packet for each turn of the event loop, so that a flood cannot stop the clock."""
-        session.read()
-        self._deliver(session)
-
-    def _deliver(self, session: Session) -> None:
+    def _attend(self, session: Session, action: Callable[[], None]) -> None:
+        """Do what may find the broker lost, and then deliver what has come."""
+        try:
+            action()
+        except PeerError:
+            self._detach(session)
+            session.socket.close()
         while session.inbox:
             self.on_message(session.inbox.popleft())
 
     def _write(self, session: Session) -> None:
-        session.client.loop_write()
-        if self._session and not session.client.want_write():
-            self._loop.remove_writer(self._descriptor)
+        session.write()
+        if not session.unsent:
+            self._loop.remove_writer(session.socket)
 
-    def _detach(self) -> None:
-        if self._session:
-            self._session = None
-            self._loop.remove_reader(self._descriptor)
-            self._loop.remove_writer(self._descriptor)
+    def _detach(self, session: Session) -> None:
+        self._session = None
+        self._loop.remove_reader(session.socket)
+        self._loop.remove_writer(session.socket)

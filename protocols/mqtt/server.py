@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import orjson
-from paho.mqtt.client import MQTTMessage
 
 from configs.scenario import Scenario
 from protocols.mqtt.broker import embedded_broker
@@ -16,6 +15,7 @@ from protocols.mqtt.commands import Commands
 from protocols.mqtt.discovery import BIRTH_TOPIC, discovery
 from protocols.mqtt.energy import Meters
 from protocols.mqtt.line import Line
+from protocols.mqtt.packets import Message
 from protocols.mqtt.payloads import EMS_CLIENT, StateCodec
 from protocols.mqtt.plain import BATCH, BATCH_S, publish_points
 from protocols.mqtt.session import Session
@@ -99,11 +99,9 @@ class _Server:
         heard = [topics.command, topics.any_set, topics.status, topics.ems_status]
         if self._settings.home_assistant:
             heard.append(BIRTH_TOPIC)
-        session = Session(self._settings, heard, topics.status)
-        if self._port.lockstep:  # to learn of a state that a run in real time left retained
-            session.subscribe([topics.state])
-            session.unsubscribe([topics.state])
-        return session
+        # A run in real time may have left a state retained, which lockstep must clear.
+        leftover = topics.state if self._port.lockstep else None
+        return Session(self._settings, heard, topics.status, glimpse=leftover)
 
     def _announce(self) -> None:
         """After a restart, the broker may have forgotten all that was retained."""
@@ -128,7 +126,7 @@ class _Server:
                     await asyncio.sleep(BATCH_S)
             await asyncio.sleep(TICK_S)
 
-    def _hear(self, message: MQTTMessage) -> None:
+    def _hear(self, message: Message) -> None:
         topic, topics = message.topic, self._topics
         if topic == topics.command or topic.endswith("/set"):
             self._commands.receive(message)

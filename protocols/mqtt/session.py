@@ -1,35 +1,32 @@
 """One connection to a broker. It has no thread: whoever owns it reads from it."""
 
 import contextlib
-import secrets
 import select
-import socket
 import ssl
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.reasoncodes import ReasonCode
+from configs.errors import PeerError
+from protocols.mqtt import packets
+from protocols.mqtt.login import Login
+from protocols.mqtt.packets import Message
+from protocols.mqtt.settings import MqttSettings
+from protocols.spinning import Spinner
 
-from configs.errors import InputError, PeerError
-from protocols.addresses import cause
-from protocols.mqtt.settings import PASSWORD_VARIABLE, LoginError, MqttSettings
-from protocols.mqtt.topics import OFFLINE
-
-ANSWER_S = 5.0  # for the broker to accept a connection or a subscription
 FAREWELL_S = 2.0
 MAX_BACKLOG_BYTES = 32 << 20  # beyond this, messages to a stalled broker are dropped
+READ_BYTES = 4096  # at a time, so that a flood of small messages cannot stop the plant's clock
+LONG_READ_BYTES = 1 << 18  # of one long message
+
+_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Session:
     """Connected and subscribed once it is made; to reconnect, make another.
 
-    It speaks MQTT 3.1.1, which every broker does, at QoS 0 alone, which keeps messages in order.
-    Making one and `receive` raise `PeerError` if the broker is lost.
+    `glimpse` is a topic of which it hears only what is retained. Making one, and all that reads
+    from it, raise `PeerError` if the broker is lost.
     """
 
     def __init__(
@@ -38,145 +35,117 @@ class Session:
         topics: Sequence[str],
         will_topic: str | None = None,
         keepalive_s: int = 15,
+        glimpse: str | None = None,
     ) -> None:
         self.broker = settings.broker
-        self.inbox = deque[MQTTMessage]()
-        self._topics = list(topics)
-        self._answer: Sequence[ReasonCode] | None = None
-        self._backlog_bytes = 0
-        self._keep_alive_at = 0.0
-        self._poller = select.poll()
-        client = Client(CallbackAPIVersion.VERSION2, f"wattloop{secrets.token_hex(6)}")
-        self.client = client
-        client.on_socket_open = _send_without_delay
-        client.on_message = lambda _, __, message: self.inbox.append(message)
-        client.on_connect = lambda _, __, ___, code, ____: self._answered([code])
-        client.on_subscribe = lambda _, __, ___, codes, ____: self._answered(codes)
-        client.on_unsubscribe = lambda *_: self._answered([])
-        if self.broker.user:
-            client.username_pw_set(self.broker.user, self.broker.password)
-        if self.broker.tls:
-            client.tls_set_context(_trusting(settings.ca_file))
-        if will_topic:
-            client.will_set(will_topic, OFFLINE, retain=True)
+        self._login = login = Login(settings, will_topic)  # kept, for paho closes what it drops
         try:
-            self._connect(keepalive_s)
-            self.subscribe(self._topics)
+            self.socket = login.connect(keepalive_s)
+            login.subscribe(topics)
+            if glimpse:
+                login.glimpse(glimpse)
         except BaseException:
-            self.abandon()
+            login.close()
             raise
-
-    def _connect(self, keepalive_s: int) -> None:
-        broker = self.broker
-        try:
-            self.client.connect(*broker.address, keepalive_s)
-            self._poller.register(self.fileno(), select.POLLIN)
-            (code,) = self._await_answer(ANSWER_S)
-        except ssl.SSLCertVerificationError as error:
-            raise LoginError(
-                f"The certificate of {broker} is not trusted: {error.verify_message.rstrip('.')}. "
-                "Name its authority with --mqtt-ca."
-            ) from None
-        except ssl.SSLError:
-            raise PeerError(f"The broker at {broker} did not complete a TLS handshake.") from None
-        except OSError as error:
-            raise PeerError(f"Cannot reach the broker at {broker}: {cause(error)}.") from None
-        except PeerError:
-            hint = "" if broker.tls else " If it uses TLS, write mqtts://."
-            raise PeerError(f"Nothing answers as an MQTT broker at {broker}.{hint}") from None
-        if code == "Server unavailable":
-            raise PeerError(f"The broker at {broker} is not ready.")
-        if code.is_failure:
-            raise LoginError(
-                f"The broker at {broker} refused the login: {str(code).lower()}. Give the user "
-                f"in the URL, and the password there or in {PASSWORD_VARIABLE}."
-            )
-
-    def subscribe(self, topics: Sequence[str]) -> None:
-        self.client.subscribe([(topic, 0) for topic in topics])
-        for topic, code in zip(topics, self._await_answer(ANSWER_S), strict=False):
-            if code.is_failure:
-                raise LoginError(f"The broker at {self.broker} does not let us read {topic}.")
-
-    def unsubscribe(self, topics: Sequence[str], timeout_s: float = ANSWER_S) -> None:
-        """Its answer also shows that the broker has taken all that was sent before."""
-        self.client.unsubscribe(list(topics))
-        self._await_answer(timeout_s)
-
-    def _answered(self, codes: Sequence[ReasonCode]) -> None:
-        self._answer = codes
-
-    def _await_answer(self, timeout_s: float) -> Sequence[ReasonCode]:
-        self._answer = None
-        if not self._wait(lambda: self._answer is not None, timeout_s):
-            raise PeerError(f"The broker at {self.broker} does not answer.")
-        return self._answer or []
+        self.inbox = deque(login.heard)
+        self.unsent, self._unread = bytearray(), bytearray()
+        self._read_bytes = READ_BYTES
+        self._keepalive_s, self._ping_at = keepalive_s, time.monotonic() + keepalive_s
+        self._heard, self._pongs_due = True, 0
+        self._poller, self._spin = select.poll(), Spinner()
+        self._poller.register(self.socket, select.POLLIN)
+        if self._holds_more():
+            self.read()
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """It never waits. A lost broker shows at the next read."""
-        stalled = self.client.want_write()
-        self._backlog_bytes = self._backlog_bytes + len(topic) + len(payload) if stalled else 0
-        if self._backlog_bytes < MAX_BACKLOG_BYTES:
-            self.client.publish(topic, payload, retain=retain)
+        if len(self.unsent) < MAX_BACKLOG_BYTES:
+            self._send(packets.publish_packet(topic, payload, retain))
 
-    def receive(self, timeout_s: float) -> MQTTMessage | None:
-        """The next message, or None if none comes in time."""
-        return self.inbox.popleft() if self._wait(self.inbox.__len__, timeout_s) else None
+    def _send(self, packet: bytes) -> None:
+        self.unsent += packet
+        self.write()
+
+    def write(self) -> None:
+        """Send as much of `unsent` as the socket takes."""
+        try:
+            del self.unsent[: self.socket.send(self.unsent)]
+        except _WOULD_BLOCK:
+            pass
+        except OSError:
+            self.unsent.clear()
+
+    def read(self) -> None:
+        """Move what a readable socket holds to the inbox."""
+        try:
+            self._take(self.socket.recv(self._read_bytes))
+            while self._holds_more():
+                self._take(self.socket.recv(self._read_bytes))
+        except _WOULD_BLOCK:
+            pass
+        except OSError:
+            raise self._lost() from None
+
+    def _holds_more(self) -> bool:
+        """The rest of a TLS record does not make the socket readable."""
+        return isinstance(self.socket, ssl.SSLSocket) and self.socket.pending() > 0
+
+    def _take(self, received: bytes) -> None:
+        if not received:
+            raise ConnectionResetError
+        unread, self._heard, self._read_bytes = self._unread, True, READ_BYTES
+        unread += received
+        while unread:
+            start, end = packets.body_of(unread)
+            if end > len(unread):
+                self._read_bytes = min(max(end - len(unread), READ_BYTES), LONG_READ_BYTES)
+                return
+            if message := packets.message_in(unread[0], bytes(unread[start:end])):
+                self.inbox.append(message)
+            elif unread.startswith(packets.PONG):
+                self._pongs_due -= 1
+            del unread[:end]
+
+    def keep_alive(self) -> None:
+        """Ping when it is time. A broker that has said nothing since the last ping is lost."""
+        if time.monotonic() >= self._ping_at:
+            if not (self._heard or self._poller.poll(0)):
+                raise self._lost()
+            self._ping()
+
+    def _ping(self) -> None:
+        self._heard, self._ping_at = False, time.monotonic() + self._keepalive_s
+        self._pongs_due += 1
+        self._send(packets.PING)
+
+    def receive(self, timeout_s: float, soon: bool = False) -> Message | None:
+        """The next message, or None if none comes in time. In lockstep one is due `soon`."""
+        if soon and not (self.inbox or self.unsent) and self._spin(self._poller.poll):
+            self.read()
+        if self.inbox or self._wait(self.inbox.__len__, timeout_s):
+            return self.inbox.popleft()
+        return None
 
     def _wait(self, done: Callable[[], object], timeout_s: float) -> bool:
-        deadline, client = time.monotonic() + timeout_s, self.client
+        deadline = time.monotonic() + timeout_s
         while not done():
-            if client.socket() is None:
-                raise self.lost()
-            if client.want_write():
-                client.loop_write()
-            if (now := time.monotonic()) > self._keep_alive_at:
-                self._keep_alive_at = now + 1.0
-                client.loop_misc()
-                continue
-            left_s = max(0.0, deadline - now)
-            if self._poller.poll(1 if client.want_write() else min(left_s, 1.0) * 1000):
+            self.keep_alive()
+            if self.unsent:
+                self.write()
+            left_s = max(0.0, deadline - time.monotonic())
+            if self._poller.poll(1 if self.unsent else min(left_s, 1.0) * 1000):
                 self.read()
             elif not left_s:
                 return False
         return True
 
-    def fileno(self) -> int:
-        if (connection := self.client.socket()) is None:
-            raise self.lost()
-        return connection.fileno()
-
-    def read(self) -> None:
-        """Take in what a readable socket holds: one packet, or all of a TLS record."""
-        client = self.client
-        client.loop_read()
-        while isinstance(tls := client.socket(), ssl.SSLSocket) and tls.pending():
-            client.loop_read()
-
-    def lost(self) -> PeerError:
+    def _lost(self) -> PeerError:
         return PeerError(f"The broker at {self.broker} is lost.")
 
     def close(self) -> None:
         """Leave in good order: what was published arrives, and the will is not sent."""
         with contextlib.suppress(PeerError):
-            self.unsubscribe(self._topics, FAREWELL_S)
-            self.client.disconnect()
-        self.abandon()
-
-    def abandon(self) -> None:
-        if connection := self.client.socket():
-            connection.close()
-
-
-def _send_without_delay(_: Client, __: object, connection: Any) -> None:
-    """Nagle's algorithm would hold each step up for 40 ms."""
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def _trusting(ca_file: Path | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except ssl.SSLError:
-        raise InputError(f"--mqtt-ca {ca_file} holds no certificate in PEM form.") from None
-    except OSError as error:
-        raise InputError(f"--mqtt-ca {ca_file}: {cause(error)}.") from None
+            self._ping()  # its answer shows that the broker has taken all that came before
+            if self._wait(lambda: self._pongs_due <= 0, FAREWELL_S):
+                self._send(packets.DISCONNECT)
+        self.socket.close()
