@@ -126,8 +126,8 @@ class Bench:
         summary, path = self._summary(status), self.folder.path if self.folder else None
         if path:
             write_summary(path, summary)
-        table = self.table
-        self.run = Run(summary, self.events, path, self.site, table.columns, table.blocks)
+        table, readings = self.table, self._readings()
+        self.run = Run(summary, self.events, path, self.site, table.columns, table.blocks, readings)
 
     def _summary(self, status: str) -> dict[str, Any]:
         measured = self.table.ledger.kpi()
@@ -143,10 +143,13 @@ class Bench:
             "expect": judge(self.site.scenario, kpi),
         }
 
+    def _readings(self) -> dict[str, float]:
+        return dict(zip(self.table.columns, self.edge.simulation.readings(), strict=False))
+
     def _final_soc(self) -> float | None:
-        models = self.edge.simulation.devices
+        readings = self._readings()
         sizes = {name: spec.capacity_kwh for name, spec in self.site.devices(Battery).items()}
-        stored_kwh: float = sum(vars(models[name])["soc"] * kwh for name, kwh in sizes.items())
+        stored_kwh = sum(readings[f"{name}.soc"] * kwh for name, kwh in sizes.items())
         return stored_kwh / sum(sizes.values()) if any(sizes.values()) else None
 
 

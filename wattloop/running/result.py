@@ -1,15 +1,17 @@
 """What a run gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from configs.scenario import Scenario
 from configs.site import Floats, Site
+from wattloop.running.folder import ROWS_AT_ONCE
+from wattloop.running.steps import Steps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +37,8 @@ class Run:
     """The run folder, if one was written."""
     _site: Site = field(repr=False)
     _columns: Sequence[str] = field(repr=False)
-    _blocks: list[Floats] | None = field(repr=False)
+    _blocks: list[Floats] | None = field(repr=False)  # None if only the folder has the steps
+    _final_readings: dict[str, float] = field(repr=False, default_factory=dict)
 
     @property
     def kpi(self) -> dict[str, Any]:
@@ -57,12 +60,47 @@ class Run:
         """One row for each step, by UTC time, as in `steps.csv`."""
         import pandas as pd
 
-        if self._blocks is None:
-            assert self.folder is not None
-            table = pd.read_csv(self.folder / "steps.csv", index_col=0)
-        else:
-            table = pd.DataFrame(np.concatenate(self._blocks), columns=[*self._columns], copy=False)
+        table = pd.DataFrame(np.concatenate(_blocks_of(self)), columns=[*self._columns], copy=False)
         timeline = self._site.timeline
         step = pd.Timedelta(seconds=timeline.step_s)
         table.index = pd.date_range(timeline.time(0), periods=len(table), freq=step, name="time")
         return table
+
+
+# What the product itself needs of a run. These are functions so that `Run` need not offer them.
+
+R = TypeVar("R", bound=Run)
+
+
+def site_of(run: Run) -> Site:
+    return run._site
+
+
+def steps_of(run: Run) -> Steps:
+    return Steps(run._columns, _blocks_of(run))
+
+
+def final_readings_of(run: Run) -> dict[str, float]:
+    """The true value of each device's points after the last step."""
+    return run._final_readings
+
+
+def recast(run: Run, kind: type[R], summary: dict[str, Any]) -> R:
+    """The same run, as a kind that says more in its summary."""
+    return kind(**{key.name: getattr(run, key.name) for key in fields(run)} | {"summary": summary})
+
+
+def _blocks_of(run: Run) -> list[Floats]:
+    if run._blocks is not None:
+        return run._blocks
+    import pandas as pd
+
+    assert run.folder is not None
+    with pd.read_csv(
+        run.folder / "steps.csv",
+        usecols=list(run._columns),
+        dtype=float,
+        float_precision="round_trip",
+        chunksize=ROWS_AT_ONCE,
+    ) as chunks:
+        return [chunk.to_numpy() for chunk in chunks]
