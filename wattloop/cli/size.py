@@ -23,7 +23,9 @@ def command(
             help="de, pso, ga, jaya, tlbo, annealing, iwo or grid. Several, or all, are compared.",
         ),
     ] = None,
-    seeds: Annotated[int, Option(metavar="N", help="Run each method with this many seeds.")] = 1,
+    seeds: Annotated[
+        int, Option(metavar="N", min=1, help="Run each method with this many seeds.")
+    ] = 1,
     assignments: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -31,13 +33,14 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Find the equipment sizes that cost least over the project's life."""
-    loaded, tried = options.scenario_from(scenario, assignments), [0]
+    loaded, tried = options.scenario_from(scenario, assignments), 0
     from wattloop.sizing.sizer import size_into
 
     def count(evaluations: int) -> None:
-        tried[0] = evaluations
+        nonlocal tried
+        tried = evaluations
 
-    with progress("Trying designs", None, lambda: tried[0]):
+    with progress("Trying designs", None, lambda: tried):
         sized = size_into(loaded, method, seeds, out, overwrite, not no_report, count)
     for warning in sized.summary["warnings"]:
         warn(warning)
@@ -45,6 +48,10 @@ def command(
         print_json(sized.summary)
     else:
         _show(sized)
+        if out:
+            print(printable(f"\nTo run this design: wattloop run {out / 'scenario.yaml'}"))
+        if out and not no_report:
+            print(printable(f"Report: {out.absolute() / 'report.html'}"))
     if not sized.feasible:
         missed = [_miss(limit) for limit in sized.summary["best"]["limits"] if not limit["passed"]]
         warn(f"No design meets the limits. In the nearest, {'; '.join(missed)}.")
@@ -82,5 +89,3 @@ def _show(sized: "Sized") -> None:
         keys = ("seeds", "evaluations", "best", "median", "worst")
         table = [[row["method"], *(number(row[key]) for key in keys)] for row in summary["methods"]]
         print_table([key.capitalize() for key in ("method", *keys)], table, "<>>>>>")
-    if sized.folder:
-        print(printable(f"\nTo run this design: wattloop run {sized.folder / 'scenario.yaml'}"))

@@ -17,11 +17,12 @@ from wattloop.sizing.money import Account
 
 RUNNING = ("fuel", "electricity", "operation")  # the kinds of cost that a run's `cost` holds too
 
+Burnt = dict[str, tuple[str, Values]]  # by device: the fuel that it buys, and its kWh in a year
 
-def bought_fuel_kwh(designs: Designs, operation: Operation) -> dict[str, tuple[str, Values]]:
-    """By device: the fuel that it buys, and how much."""
+
+def bought_fuel_kwh(designs: Designs, operation: Operation) -> Burnt:
     scenario = designs.scenario
-    burnt: dict[str, tuple[str, Values]] = {
+    burnt: Burnt = {
         name: (spec.fuel, operation.of(name, "fuel_kwh"))
         for name, spec in scenario.groups(Genset).items()
         if spec.fuel in scenario.fuels
@@ -32,24 +33,23 @@ def bought_fuel_kwh(designs: Designs, operation: Operation) -> dict[str, tuple[s
     return burnt
 
 
-def device_account(designs: Designs, operation: Operation, name: str) -> Account:
-    """All but its fuel."""
-    spec = designs.scenario.devices[name]
-    account = _equipment(designs, name, spec, spec.cost) if spec.cost else Account()
-    if isinstance(spec, Genset):
-        _add_running(account, designs, operation, name, spec)
-    elif isinstance(spec, Store):
-        _add_cycling(account, designs, operation, name, spec)
-    elif isinstance(spec, Grid) and spec.count:
-        _add_grid(account, designs, operation, name, spec)
-    return account
-
-
-def add_fuel(
-    accounts: dict[str, Account], designs: Designs, burnt: dict[str, tuple[str, Values]]
-) -> None:
-    for name, (fuel, kwh) in burnt.items():
-        accounts[name].yearly["fuel"] = kwh * fuel_price(designs.scenario, fuel)
+def device_accounts(designs: Designs, operation: Operation, burnt: Burnt) -> dict[str, Account]:
+    """An account for each device that can cost anything."""
+    accounts = {}
+    for name, spec in designs.scenario.devices.items():
+        account = _equipment(designs, name, spec, spec.cost) if spec.cost else Account()
+        if isinstance(spec, Genset):
+            _add_running(account, designs, operation, name, spec)
+        elif isinstance(spec, Store):
+            _add_cycling(account, designs, operation, name, spec)
+        elif isinstance(spec, Grid) and spec.count:
+            _add_grid(account, designs, operation, name, spec)
+        if name in burnt:
+            fuel, kwh = burnt[name]
+            account.yearly["fuel"] = kwh * fuel_price(designs.scenario, fuel)
+        if account.yearly:
+            accounts[name] = account
+    return accounts
 
 
 def _equipment(designs: Designs, name: str, spec: DeviceSpec, cost: Cost) -> Account:

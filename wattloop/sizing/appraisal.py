@@ -14,7 +14,7 @@ from configs.sizing import DESIGN_KPIS
 from ems.dispatch.prices import heat_price
 from ems.dispatch.rules import TINY
 from wattloop.sizing import reliability
-from wattloop.sizing.accounts import RUNNING, add_fuel, bought_fuel_kwh, device_account
+from wattloop.sizing.accounts import RUNNING, Burnt, bought_fuel_kwh, device_accounts
 from wattloop.sizing.designs import Designs, Values, size_key
 from wattloop.sizing.engine.simulator import Operation, Simulator
 from wattloop.sizing.engine.steps import is_a_year
@@ -58,13 +58,10 @@ class Appraiser:
         kpi: dict[str, Values] = {key: operation[key] for key in SUMS}
         kpi |= self._energies(operation, burnt) | self._reserves(designs, operation)
         if self._can_fail:
-            kpi |= self.indices(reliability.expected_losses(self.simulate, designs))
+            kpi |= self.indices(reliability.expected_losses(self.simulate, designs, operation))
         else:
             kpi |= self.indices([operation[loss] for loss in reliability.LOSSES])
-        accounts = {
-            name: device_account(designs, operation, name) for name in self.scenario.devices
-        }
-        add_fuel(accounts, designs, burnt)
+        accounts = device_accounts(designs, operation, burnt)
         accounts[PROJECT] = self._project(accounts, operation, kpi)
         kpi |= self._costs(accounts, kpi)
         table = np.empty((len(DESIGN_KPIS), len(designs)))
@@ -73,6 +70,7 @@ class Appraiser:
         return Appraisal(table, accounts, operation)
 
     def indices(self, losses: Floats | list[Floats]) -> dict[str, Values]:
+        """The reliability indices, from the rows of `reliability.LOSSES`."""
         short_h, unserved_kwh, short_share_h = losses
         return {
             "lole_h": short_h,
@@ -81,9 +79,7 @@ class Appraiser:
             "elf": short_share_h / self._year_h,
         }
 
-    def _energies(
-        self, operation: Operation, burnt: dict[str, tuple[str, Values]]
-    ) -> dict[str, Values]:
+    def _energies(self, operation: Operation, burnt: Burnt) -> dict[str, Values]:
         unmet_kwh = operation["unserved_kwh"] + operation["interrupted_kwh"]
         served_kwh = self._demand_kwh + operation["hvac_kwh"] - unmet_kwh
         served_kwh[served_kwh < 1e-9 * self._demand_kwh] = 0.0
@@ -121,9 +117,12 @@ class Appraiser:
         self, accounts: dict[str, Account], operation: Operation, kpi: dict[str, Values]
     ) -> Account:
         economics = self.money.economics
-        penalty = economics.unserved_price * (kpi["loee_kwh"] + kpi["unserved_hvac_kwh"])
-        penalty += economics.co2_price * kpi["co2_kg"]
-        penalty += economics.dumped_price * (kpi["curtailed_kwh"] + kpi["dumped_kwh"])
+        priced = (
+            (economics.unserved_price, ("loee_kwh", "unserved_hvac_kwh")),
+            (economics.co2_price, ("co2_kg",)),
+            (economics.dumped_price, ("curtailed_kwh", "dumped_kwh")),
+        )
+        penalty = sum(price * kpi[key] for price, keys in priced if price for key in keys)
         overhead = economics.overhead and economics.overhead * _capital(accounts)
         return Account(overhead, {"penalty": penalty, "operation": operation["interruption_cost"]})
 

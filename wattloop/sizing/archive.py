@@ -13,6 +13,7 @@ RANKED = 100
 MOST_WAITING = 50_000  # designs that are kept before the archive is thinned
 ROUNDING = 1e-9  # a limit is not missed by the rounding of a sum
 INFEASIBLE = 1e100  # above any cost
+WORST_MISS = 1e30  # so that INFEASIBLE times a miss stays finite
 ROW = {key: row for row, key in enumerate(DESIGN_KPIS)}
 
 Rows = NDArray[np.intp]
@@ -26,8 +27,15 @@ def excess(kpi: Floats, limits: dict[str, Bounds]) -> dict[str, Floats]:
         for sign, bound in ((-1, bounds.min), (1, bounds.max)):
             if bound is not None:
                 miss += np.maximum(sign * (values - bound) / (abs(bound) or 1.0), 0.0)
-        misses[key] = np.where(miss <= ROUNDING, 0.0, np.fmin(miss, np.where(miss > 0, 1e30, 1.0)))
+        miss[np.isnan(miss)] = 1.0
+        miss[miss <= ROUNDING] = 0.0
+        misses[key] = np.minimum(miss, WORST_MISS)
     return misses
+
+
+def npc_of(cost: float) -> float:
+    """The net present cost behind a search's cost: NaN for a design that misses a limit."""
+    return cost if cost < INFEASIBLE else np.nan
 
 
 def pareto_rows(points: Floats) -> Rows:
@@ -58,7 +66,7 @@ class Archive:
         self._waiting_designs = 0
 
     def add(self, sizes: Floats, kpi: Floats) -> Floats:
-        """Take in designs, and give what a search is to make small: any miss outweighs cost."""
+        """Take in designs, and return their costs for the search. Any miss outweighs money."""
         miss = sum(excess(kpi, self._limits).values(), np.zeros(len(sizes)))
         self._waiting.append((sizes, kpi.T, miss))
         self._waiting_designs += len(sizes)

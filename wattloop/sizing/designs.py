@@ -40,9 +40,11 @@ class Designs:
 
     def total(self, device: str, setting: str, default: Values = 0.0) -> Values:
         """A setting summed over the device's `count`."""
-        return self.get(device, setting, default) * self.get(device, "count")
+        each, count = self.get(device, setting, default), self.get(device, "count")
+        return each if isinstance(count, int) and count == 1 else each * count
 
     def each(self, values: Values) -> Floats:
+        """One value for each design."""
         return np.zeros(self.number) + values
 
     def pick(self, rows: NDArray[np.intp]) -> "Designs":

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
+from math import log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,7 @@ class Account:
     yearly: dict[str, Values] = field(default_factory=dict)  # by kind, at the end of each year
     replacement: Values = 0.0
     salvage: Values = 0.0  # with all its life left
-    wear: Values = 0.0  # the lives that it uses up in a year
+    wear: Values = 0.0  # the share of its life that it uses up in a year
 
 
 class Payment(NamedTuple):
@@ -54,6 +56,7 @@ class Money:
             kind: float(course @ self.discount(self._years))
             for kind, course in self._course.items()
         }
+        self._fixed_life = cache(self._life)
 
     def discount(self, years: Values) -> Values:
         discounted: Values = (1 + self.economics.real_rate) ** -years
@@ -65,19 +68,24 @@ class Money:
         renewals = np.maximum(np.ceil(lives - WHOLE), 1.0) - 1.0
         return renewals, renewals + 1.0 - lives
 
+    def _life(self, wear: Values) -> tuple[Values, Values]:
+        """The present worth of all replacements and of the salvage, for a price of 1."""
+        renewals, left = self._renewals(wear)
+        if rate := log1p(self.economics.real_rate):  # the sum of a geometric series
+            life = rate / np.maximum(wear, 1 / self.economics.years)
+            renewals = np.expm1(-life * renewals) / -np.expm1(life)
+        return renewals, left * self.discount(self.economics.years)
+
     def present(self, account: Account) -> dict[str, Values]:
         """The present value of each kind of cost."""
         values = {kind: amount * self.annuity[kind] for kind, amount in account.yearly.items()}
         values["capital"] = account.capital
         if self._borrowed:
             values["loan"] = account.capital * (self.annuity["loan"] - self._borrowed)
-        renewals, left = self._renewals(account.wear)
-        values["salvage"] = account.salvage * left * -self.discount(self.economics.years)
-        if renewals.any():
-            if rate := np.log1p(self.economics.real_rate):  # the sum of a geometric series
-                life = rate / np.maximum(account.wear, 1 / self.economics.years)
-                renewals = np.expm1(-life * renewals) / -np.expm1(life)
-            values["replacement"] = account.replacement * renewals
+        wear = account.wear
+        renewed, left = self._fixed_life(wear) if isinstance(wear, float) else self._life(wear)
+        values["salvage"] = account.salvage * -left
+        values["replacement"] = account.replacement * renewed
         return values
 
     def payments(self, accounts: Iterable[Account]) -> Iterator[Payment]:

@@ -91,16 +91,21 @@ def _losses(simulate: Simulate, designs: Designs) -> Floats:
     return np.hstack([[operation[loss] for loss in LOSSES] for operation in operations])
 
 
-def expected_losses(simulate: Simulate, designs: Designs) -> Floats:
+def expected_losses(simulate: Simulate, designs: Designs, intact: Operation) -> Floats:
+    """One row for each of `LOSSES`. `intact` is the designs' year with all equipment working."""
     scenario, number = designs.scenario, len(designs)
-    # With nothing stored and nothing in between, it is all one which generators are out.
+    # With nothing stored and nothing in between, only the power lost matters, not which sets.
     plain = not any(isinstance(s, Battery | HydrogenTank | Link) for s in scenario.devices.values())
     states = States(np.arange(number), np.ones(number), np.zeros(number), {})
     for name in failing(scenario):
         states = _branch(states, designs, name)
         if plain and isinstance(scenario.devices[name], Genset):
             states = _merge(states)
-    losses = _losses(simulate, designs.pick(states.design).with_counts(states.working))
+    losses = np.array([intact[loss] for loss in LOSSES])[:, states.design]
+    in_states = designs.pick(states.design)
+    lacking = [count != in_states.get(name, "count") for name, count in states.working.items()]
+    if len(rows := np.flatnonzero(np.any(lacking, axis=0))):
+        losses[:, rows] = _losses(simulate, in_states.with_counts(states.working).pick(rows))
     return np.array([np.bincount(states.design, states.probability * loss) for loss in losses])
 
 

@@ -3,32 +3,22 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from configs.scenario import Scenario
 from configs.site import Floats, Site
 from configs.sizing import DESIGN_KPIS
-from ems.search import Found
-from wattloop.sizing.archive import INFEASIBLE, Archive, Rows
+from wattloop.running.folder import write_inputs, write_summary
+from wattloop.sizing.archive import Archive, Rows, npc_of
 from wattloop.sizing.money import KINDS
+from wattloop.sizing.search import Trial
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Trial(NamedTuple):
-    """One search."""
-
-    method: str
-    seed: int
-    found: Found
-
-
-def npc_of(cost: float) -> float:
-    """The net present cost behind a search's cost: NaN for a design that misses a limit."""
-    return cost if cost < INFEASIBLE else np.nan
+TABLES = ("ranked", "combinations", "pareto", "costs", "cash_flow", "convergence")
+FILES = ("summary.json", "scenario.yaml", "inputs.csv", *(f"{table}.csv" for table in TABLES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +111,12 @@ class Sized:
             **dict(zip(DESIGN_KPIS, archive.kpi[rows].T, strict=True)),
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
+
+
+def write_files(sized: Sized, folder: Path) -> None:
+    """Write `FILES`: the summary, the best design as a scenario, and the tables."""
+    write_summary(folder, sized.summary)
+    write_inputs(folder, sized._site)
+    for name in TABLES:
+        table = getattr(sized, name)
+        table.to_csv(folder / f"{name}.csv", index=table.index.name is not None)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,12 @@ from configs.errors import InputError, suggest
 from configs.scenario import Scenario
 from configs.site import Floats
 from configs.sizing import Sizing
-from ems.search import METHODS, Problem, minimize
+from ems.search import METHODS, Found, Problem, minimize
 from wattloop.sizing.appraisal import Appraiser
-from wattloop.sizing.archive import Archive
+from wattloop.sizing.archive import Archive, npc_of
 from wattloop.sizing.designs import Designs, variables
 from wattloop.sizing.engine.layout import LANES
-from wattloop.sizing.result import Trial, npc_of
-from wattloop.sizing.winner import plain
+from wattloop.sizing.winner import as_number
 
 DEFAULT_METHOD = "de"
 POPULATION = 2 * LANES  # not by the machine's cores, so that a seed gives one answer anywhere
@@ -36,10 +35,18 @@ def chosen_methods(scenario: Scenario, method: str | Sequence[str] | None) -> li
     for name in names:
         if name not in METHODS:
             raise InputError(f"{name} is not a search method. {suggest(name, [*METHODS, 'all'])}")
-    for key, variable in variables(scenario).items() if "grid" in names else ():
-        if not variable.is_whole and variable.lower < variable.upper:
+    for key, variable in variables(scenario).items():
+        if "grid" in names and not variable.is_whole and variable.lower < variable.upper:
             raise InputError(f"sizing.vary.{key} needs a step or a list for the grid method.")
     return list(dict.fromkeys(names))
+
+
+class Trial(NamedTuple):
+    """One search."""
+
+    method: str
+    seed: int
+    found: Found
 
 
 class Search:
@@ -59,20 +66,23 @@ class Search:
         return Designs(self._scenario, dict(zip(self._variables, sizes.T, strict=True)), len(sizes))
 
     def run(self, methods: list[str], seeds: int) -> None:
-        spans = self._variables.values()
-        lower, upper = np.array([v.lower for v in spans], float), np.array([v.upper for v in spans])
-        whole = np.array([v.is_whole for v in spans])
-        problem = Problem(lower, upper * 1.0, whole, self._cost, POPULATION)
         started_s = time.perf_counter()
-        if not spans:
-            self._cost(np.empty((1, 0)))
-        for method in methods if spans else ():
-            first = self._scenario.seed
-            for seed in range(first, first + (1 if method == "grid" else seeds)):
-                found = minimize(method, problem, np.random.default_rng(seed), self._budget)
-                self.trials.append(Trial(method, seed, found))
+        if self._variables:
+            for method in methods:
+                self._try(method, 1 if method == "grid" else seeds)
+        else:
+            self._cost(np.empty((1, 0)))  # the design as it stands
         self.search_s = time.perf_counter() - started_s
         self.archive.settle()
+
+    def _try(self, method: str, seeds: int) -> None:
+        spans = self._variables.values()
+        lower, upper = np.array([(span.lower, span.upper) for span in spans], float).T
+        whole = np.array([span.is_whole for span in spans])
+        problem = Problem(lower, upper, whole, self._cost, POPULATION)
+        for seed in range(self._scenario.seed, self._scenario.seed + seeds):
+            found = minimize(method, problem, np.random.default_rng(seed), self._budget)
+            self.trials.append(Trial(method, seed, found))
 
     def _cost(self, positions: Floats) -> Floats:
         sizes = np.empty(positions.shape)
@@ -91,5 +101,5 @@ class Search:
             spread = np.percentile([each.cost for each in found], [0, 50, 100])
             npcs = zip(("best", "median", "worst"), map(npc_of, spread), strict=True)
             counts = {"method": method, "seeds": len(found), "evaluations": found[0].evaluations}
-            rows.append(counts | {key: plain(npc) for key, npc in npcs})
+            rows.append(counts | {key: as_number(npc) for key, npc in npcs})
         return rows

@@ -11,18 +11,16 @@ from configs.loading import change_scenario
 from configs.scenario import Scenario
 from configs.site import Site
 from wattloop.inputs.build import build_site
-from wattloop.running.folder import FORMAT, check_folder, claim_folder, write_inputs, write_summary
+from wattloop.running.folder import FORMAT, check_folder, claim_folder
 from wattloop.scenarios import ScenarioSource, load
 from wattloop.sizing import winner
 from wattloop.sizing.appraisal import Appraiser
 from wattloop.sizing.designs import variables
 from wattloop.sizing.engine.simulator import Simulator
-from wattloop.sizing.result import Sized
+from wattloop.sizing.result import FILES, Sized, write_files
 from wattloop.sizing.scope import check_scope
 from wattloop.sizing.search import MOST_SEEDS, Search, chosen_methods
 
-TABLES = ("ranked", "combinations", "pareto", "costs", "cash_flow", "convergence")
-FILES = ("summary.json", "scenario.yaml", "inputs.csv", *(f"{table}.csv" for table in TABLES))
 RELIABILITY = {"lole_h", "loee_kwh", "lpsp", "elf", "unserved_kwh"}
 
 
@@ -54,6 +52,7 @@ def size_into(
     report: bool,
     on_batch: Callable[[int], None] = lambda evaluations: None,
 ) -> Sized:
+    """`size`, for a loaded scenario. `on_batch` is told how many designs have been tried."""
     methods = chosen_methods(scenario, method)
     if folder:
         check_folder(folder, FILES, overwrite)
@@ -62,11 +61,7 @@ def size_into(
         return sized
     claim_folder(folder, FILES, overwrite)
     sized = replace(sized, folder=folder)
-    write_summary(folder, sized.summary)
-    write_inputs(folder, sized._site)
-    for name in TABLES:
-        table = getattr(sized, name)
-        table.to_csv(folder / f"{name}.csv", index=table.index.name is not None)
+    write_files(sized, folder)
     if report:
         from wattloop.reports import write_report
 
@@ -75,7 +70,10 @@ def size_into(
 
 
 def study_site(scenario: Scenario) -> Site:
-    """Read a scenario's files. A PV or wind rating that varies must not start at 0 to be scaled."""
+    """Check a scenario and read its files.
+
+    Each design scales the power of PV and wind, so a rating of 0 that varies is read as 1 kW.
+    """
     check_scope(scenario)
     unrated = {
         f"devices.{name}.rated_kw": 1.0
@@ -99,37 +97,26 @@ def size_site(
     with Simulator(site) as simulate:
         search = Search(appraiser := Appraiser(site, simulate), on_batch)
         search.run(methods, seeds)
-        best = search.designs(search.archive.sizes[:1])
-        appraisal, sampled = appraiser(best), winner.sampled_reliability(appraiser, best)
-    design = {
-        k: int(v[0]) if k.endswith(".count") else float(v[0]) for k, v in best.columns.items()
-    }
-    kpi, limits = winner.kpi_of(scenario, appraisal), winner.limits_of(scenario, appraisal)
+        design = search.designs(search.archive.sizes[:1])
+        appraisal = appraiser(design)
+        best = winner.describe(appraiser, design, appraisal)
     summary = {
         "format": FORMAT,
         "scenario": scenario.name,
-        "feasible": all(limit["passed"] for limit in limits),
-        "best": {
-            "design": design,
-            "npc": kpi["npc"],
-            "lcoe": kpi["lcoe"],
-            "kpi": kpi,
-            "limits": limits,
-            "costs": winner.costs_of(appraiser, appraisal),
-            "devices": winner.duties_of(best, appraisal),
-            "sampled": sampled,
-        },
+        "feasible": all(limit["passed"] for limit in best["limits"]),
+        "best": best,
         "evaluations": search.evaluations,
         "search_s": search.search_s,
         "methods": search.comparison(),
-        "warnings": [*site.notes, *_cautions(scenario, kpi)],
+        "warnings": [*site.notes, *_cautions(scenario, best["kpi"])],
     }
     cash_flow = appraiser.money.cash_flow(appraisal.accounts.values())
-    return Sized(summary, winner.built(site, design), search.archive, search.trials, cash_flow)
+    built = winner.site_with(site, best["design"])
+    return Sized(summary, built, search.archive, search.trials, cash_flow)
 
 
 def _cautions(scenario: Scenario, kpi: dict[str, float | None]) -> list[str]:
-    """A search leaves unmet whatever demand nothing makes it meet."""
+    """With no price or limit on unserved demand, the cheapest design serves none of it."""
     sizing, economics, cautions = scenario.sizing, scenario.economics, []
     if not (sizing and sizing.vary and economics):
         return []

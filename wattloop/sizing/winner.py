@@ -1,4 +1,4 @@
-"""All that is told of the best design."""
+"""What the summary says of the best design."""
 
 from dataclasses import replace
 from math import isfinite
@@ -24,13 +24,13 @@ from wattloop.sizing.scope import knows_co2
 SAMPLES = 2000
 
 
-def plain(value: Any) -> float | None:
+def as_number(value: Any) -> float | None:
     """One design's value as JSON can hold it."""
     number = float(np.asarray(value).item())
     return number + 0.0 if isfinite(number) else None
 
 
-def built(site: Site, design: dict[str, float]) -> Site:
+def site_with(site: Site, design: dict[str, float]) -> Site:
     """The site with a design's sizes, and nothing left to vary."""
     changes: dict[str, Any] = {f"devices.{key}": size for key, size in design.items()}
     scenario = change_scenario(site.scenario, changes | ({"sizing.vary": {}} if design else {}))
@@ -42,7 +42,25 @@ def built(site: Site, design: dict[str, float]) -> Site:
     return replace(site, scenario=scenario, inputs=inputs)
 
 
-def kpi_of(scenario: Scenario, appraisal: Appraisal) -> dict[str, float | None]:
+def describe(appraiser: Appraiser, best: Designs, appraisal: Appraisal) -> dict[str, Any]:
+    """The summary's `best`."""
+    kpi = _kpi(best.scenario, appraisal)
+    return {
+        "design": {
+            key: int(size) if key.endswith(".count") else float(size)
+            for key, (size,) in best.columns.items()
+        },
+        "npc": kpi["npc"],
+        "lcoe": kpi["lcoe"],
+        "kpi": kpi,
+        "limits": _limits(best.scenario, appraisal),
+        "costs": _costs(appraiser, appraisal),
+        "devices": _duties(best, appraisal),
+        "sampled": _sampled_reliability(appraiser, best),
+    }
+
+
+def _kpi(scenario: Scenario, appraisal: Appraisal) -> dict[str, float | None]:
     applies = {
         "co2_kg": knows_co2(scenario),
         "dumped_kwh": scenario.groups(Genset),
@@ -52,55 +70,57 @@ def kpi_of(scenario: Scenario, appraisal: Appraisal) -> dict[str, float | None]:
         "discomfort_kh": scenario.groups(Hvac),
     }
     values = zip(DESIGN_KPIS, appraisal.kpi, strict=True)
-    return {key: plain(value) if applies.get(key, True) else None for key, value in values}
+    return {key: as_number(value) if applies.get(key, True) else None for key, value in values}
 
 
-def limits_of(scenario: Scenario, appraisal: Appraisal) -> list[dict[str, Any]]:
+def _limits(scenario: Scenario, appraisal: Appraisal) -> list[dict[str, Any]]:
     """Each limit, with the value found and whether it passed."""
     limits = scenario.sizing.limits if scenario.sizing else {}
-    values = dict(zip(DESIGN_KPIS, map(plain, appraisal.kpi), strict=True))
+    values = dict(zip(DESIGN_KPIS, map(as_number, appraisal.kpi), strict=True))
     return [
         {"kpi": key, **dict(limits[key]), "value": values[key], "passed": not miss[0]}
         for key, miss in excess(appraisal.kpi, limits).items()
     ]
 
 
-def costs_of(appraiser: Appraiser, appraisal: Appraisal) -> dict[str, dict[str, float]]:
+def _costs(appraiser: Appraiser, appraisal: Appraisal) -> dict[str, dict[str, float]]:
     """Present values by component and kind, without those that are 0."""
     costs = {}
     for name, account in appraisal.accounts.items():
-        values = {kind: plain(value) for kind, value in appraiser.money.present(account).items()}
+        values = {
+            kind: as_number(value) for kind, value in appraiser.money.present(account).items()
+        }
         if paid := {kind: value for kind, value in values.items() if value}:
             costs[name] = paid
     return costs
 
 
-def duties_of(design: Designs, appraisal: Appraisal) -> dict[str, dict[str, float | None]]:
+def _duties(design: Designs, appraisal: Appraisal) -> dict[str, dict[str, float | None]]:
     """How hard each set and store works in a year."""
     scenario, of = design.scenario, appraisal.operation.of
     duties = {}
     for name, spec in scenario.groups(Genset).items():
         duties[name] = {
-            "generated_kwh": plain(of(name, "made_kwh")),
-            "running_h": plain(of(name, "running_h")),
-            "fuel_units": plain(of(name, "fuel_kwh") / scenario.kwh_per_unit(spec.fuel)),
+            "generated_kwh": as_number(of(name, "made_kwh")),
+            "running_h": as_number(of(name, "running_h")),
+            "fuel_units": as_number(of(name, "fuel_kwh") / scenario.kwh_per_unit(spec.fuel)),
         }
     for name in scenario.groups(Store):
         flows_kwh = {key: of(name, key) for key in ("charged_kwh", "discharged_kwh")}
-        capacity_kwh = plain(design.total(name, "capacity_kwh"))
+        capacity_kwh = as_number(design.total(name, "capacity_kwh"))
         cycles = sum(flows_kwh.values()) / (2 * capacity_kwh) if capacity_kwh else 0.0
-        duties[name] = {key: plain(kwh) for key, kwh in flows_kwh.items()}
-        duties[name]["cycles"] = plain(cycles)
+        duties[name] = {key: as_number(kwh) for key, kwh in flows_kwh.items()}
+        duties[name]["cycles"] = as_number(cycles)
     return duties
 
 
-def sampled_reliability(appraiser: Appraiser, design: Designs) -> dict[str, Any] | None:
+def _sampled_reliability(appraiser: Appraiser, design: Designs) -> dict[str, Any] | None:
     """The indices once more, from states drawn with the scenario's seed."""
     if not failing(design.scenario):
         return None
     rng = np.random.default_rng(design.scenario.seed)
     indices = appraiser.indices(sampled_losses(appraiser.simulate, design, rng, SAMPLES))
     return {
-        key: {"mean": plain(np.mean(values)), "error": plain(np.std(values) / SAMPLES**0.5)}
+        key: {"mean": as_number(np.mean(values)), "error": as_number(np.std(values) / SAMPLES**0.5)}
         for key, values in indices.items()
     }

@@ -79,6 +79,7 @@ class Sites:
 
 
 def _what_shapes_inputs(scenario: Scenario) -> str:
+    """The settings that the series depend on, as text."""
     devices = {
         name: spec.model_dump(
             include=None if isinstance(spec, Renewable | Weather) else {"type", *spec.series_units},

@@ -23,7 +23,7 @@ JOBS = {
 }
 MOST_WARNINGS = 5  # kept of one case
 
-# A Dask worker has several threads, but a user's modules and numba's threads are the process's.
+# A Dask worker has several threads, but they would share a user's modules and their state.
 _one_at_a_time = threading.Lock()
 
 
@@ -83,7 +83,7 @@ def failure(message: str) -> Row:
 
 
 def perform(packed: bytes, elsewhere: bool = False) -> bytes:
-    """A task's outcome as one line of JSON. `elsewhere`, the user's files are not at hand."""
+    """A task's outcome as one line of JSON. `elsewhere` says that the user's files are not here."""
     sent_by, task = pickle.loads(packed)
     if sent_by != release():
         raise WattloopError(f"it has version {release()}, and the sweep {sent_by}.")

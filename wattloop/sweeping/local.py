@@ -24,13 +24,12 @@ from wattloop.sweeping.result import Row
 class Worker:
     key = ""  # of the task that it has
 
-    def __init__(self, threads: int) -> None:
-        limits = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": str(threads)}
+    def __init__(self) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", "wattloop.sweeping.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=limits | dict(os.environ),
+            env={"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ),
             start_new_session=True,  # Ctrl-C is for the parent, which then ends it
         )
         assert self._process.stdin and self._process.stdout
@@ -61,7 +60,7 @@ def run_locally(tasks: Mapping[str, Task], workers: int | None) -> Generator[tup
         busy = stack.enter_context(selectors.DefaultSelector())
 
         def hire() -> Worker:
-            worker = Worker(threads=max(1, cores() // count))
+            worker = Worker()
             stack.callback(worker.end)
             return worker
 

@@ -30,9 +30,10 @@ CACHE_LINE = 64
 
 def _table(dtype: np.dtype[np.void], blocks: int, devices: list[Fields]) -> Table:
     """Its memory starts on a cache line, which makes vector loads faster."""
-    length = blocks * len(devices) * dtype.itemsize
-    memory = np.zeros(length + CACHE_LINE, np.uint8)
-    offset = -memory.__array_interface__["data"][0] % CACHE_LINE
+    if not devices:
+        return np.empty((blocks, 0), dtype)
+    memory = np.zeros(blocks * len(devices) * dtype.itemsize + CACHE_LINE, np.uint8)
+    offset = -memory.ctypes.data % CACHE_LINE
     table: Table = np.ndarray((blocks, len(devices)), dtype, memory, offset)
     for column, fields in enumerate(devices):
         records = table[:, column]
