@@ -47,7 +47,7 @@ class Document:
             if not parts:
                 parent[step] = value
             elif isinstance(parent, dict) and not isinstance(parent.get(step), dict | list):
-                parent[step] = {}
+                parent[step], self.places[path] = {}, "--set"
             parent = parent[step]
         self.places = {at: line for at, line in self.places.items() if at[: len(path)] != path}
         self.places[path] = "--set"
@@ -88,6 +88,8 @@ def parse_document(text: str, source: str) -> Document:
     try:
         with warnings.catch_warnings(action="ignore"):  # of an anchor used twice, which is valid
             root = YAML(typ="safe", pure=True).compose(_without_tabs(text, source))
+        if root is not None and _count_values(root, {}) > MAX_VALUES:
+            raise InputError(f"{source}: its aliases make over {MAX_VALUES:,} values, the limit.")
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         opened = error.context_mark
@@ -97,7 +99,7 @@ def parse_document(text: str, source: str) -> Document:
         ) from None
     except (YAMLError, ValueError, AssertionError) as error:
         raise InputError(f"{source}: is not valid YAML: {str(error).splitlines()[0]}.") from None
-    except RecursionError:
+    except RecursionError:  # also of an alias inside its own anchor
         raise InputError(f"{source}: is nested more than {MAX_DEPTH} deep.") from None
     if root is not None:
         document.data = _Builder(document).build(root, ())
@@ -144,23 +146,24 @@ def _without_tabs(text: str, source: str) -> str:
     return "\n".join(lines).replace("\t", "    " if tabbed else " ").replace("\xa0", " ")
 
 
+def _count_values(node: Node, counts: dict[int, int]) -> int:
+    """With aliases expanded, yet each node is visited only once."""
+    if id(node) not in counts and not isinstance(node, ScalarNode):
+        items = (item[1] if isinstance(node, MappingNode) else item for item in node.value)
+        counts[id(node)] = 1 + sum(_count_values(item, counts) for item in items)
+    return counts.get(id(node), 1)
+
+
 class _Builder:
-    """Turns nodes into data, within the limits, and notes each key's line."""
+    """Turns nodes into data, and notes each key's line."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
-        self.values = 0
 
     def place(self, node: Node) -> str:
         return f"{self.document.source}:{node.start_mark.line + 1}"
 
     def build(self, node: Node, path: KeyPath) -> Any:
-        self.values += 1
-        if self.values > MAX_VALUES:
-            raise InputError(
-                f"{self.place(node)}: its aliases and lists make over {MAX_VALUES:,} values, "
-                "the limit."
-            )
         if str(node.tag).removeprefix("tag:yaml.org,2002:") not in _TAGS:
             raise InputError(f"{self.place(node)}: the tag {str(node.tag)[:60]} is not supported.")
         if isinstance(node, ScalarNode):

@@ -1,6 +1,7 @@
 """The base of every spec, and the kinds of value that settings take."""
 
 import re
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, NoReturn
 from zoneinfo import ZoneInfo, available_timezones
@@ -99,13 +100,20 @@ Seconds = Annotated[float, BeforeValidator(seconds), PlainSerializer(time_text),
 
 
 def known_timezone(name: str) -> str:
+    """The zone's name in the IANA database, where UTC+1 is Etc/GMT-1."""
+    if fixed := re.fullmatch(r"(?i)(?:utc|gmt)? ?([-+](?:0?\d|1[0-2]))(?::?00)?", name.strip()):
+        return f"Etc/GMT{-int(fixed[1]):+}"
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         zones = {zone.lower(): zone for zone in sorted(available_timezones())}
-        if name.strip().lower() in zones:
-            return zones[name.strip().lower()]
-        raise ValueError(f"names no time zone: {name}. {suggest(name, zones.values())}") from None
+        key = name.strip().lower().replace(" ", "_")
+        if key in zones:
+            return zones[key]
+        cities = [zone for zone in zones if zone.endswith(f"/{key}")]
+        near = cities or get_close_matches(key[:100], zones)
+        hint = f"Did you mean {zones[near[0]]}?" if near else "Write it as Europe/Berlin or UTC+1."
+        raise ValueError(f"names no time zone: {name}. {hint}") from None
     return name
 
 

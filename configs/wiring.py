@@ -3,11 +3,9 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from configs.devices.base import DeviceSpec
 from configs.devices.boiler import Boiler
 from configs.devices.genset import Genset
 from configs.devices.grid import Grid
-from configs.devices.hvac import Hvac
 from configs.devices.hydrogen import Electrolyzer, HydrogenTank
 from configs.devices.link import Converter, Link, Transformer
 from configs.devices.renewable import Renewable
@@ -65,15 +63,9 @@ def _check_choice(device: str, key: str, value: str, choices: list[str], what: s
         reject(("devices", device, key), problem)
 
 
-def _weather_needed(spec: DeviceSpec) -> list[str]:
-    if isinstance(spec, Hvac):
-        return ["temperature_c", *(["irradiance_w_m2"] if spec.solar_gain_m2 else [])]
-    return [spec.weather_key] if isinstance(spec, Renewable) and spec.from_weather else []
-
-
 def _check_weather(scenario: "Scenario") -> None:
     for name, spec in scenario.devices.items():
-        for key in _weather_needed(spec):
+        for key in spec.weather_needs:
             if not any(weather.gives(key) for weather in scenario.groups(Weather).values()):
                 instead = ", or its own available_kw" if isinstance(spec, Renewable) else ""
                 reject(("devices", name), f"needs a weather device with a file or {key}{instead}.")

@@ -25,3 +25,8 @@ class DeviceSpec(Spec):
     """The probability that one is out of service, for the reliability in `wattloop size`."""
     modbus: Personality | None = None
     """A vendor's register map on a Modbus unit of its own."""
+
+    @property
+    def weather_needs(self) -> tuple[str, ...]:
+        """The settings of the weather that it cannot do without."""
+        return ()

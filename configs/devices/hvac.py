@@ -74,6 +74,10 @@ class Hvac(DeviceSpec):
     """The air temperature at the start; by default the desired one."""
 
     @property
+    def weather_needs(self) -> tuple[str, ...]:
+        return ("temperature_c", "irradiance_w_m2") if self.solar_gain_m2 else ("temperature_c",)
+
+    @property
     def services(self) -> list[Service]:
         return [service for service in (self.heating, self.cooling) if service]
 

@@ -26,6 +26,10 @@ class Renewable(DeviceSpec):
     def from_weather(self) -> bool:
         return self.available_kw is None and self.available_per_kw is None
 
+    @property
+    def weather_needs(self) -> tuple[str, ...]:
+        return (self.weather_key,) if self.from_weather else ()
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         self.at_most_one("available_kw", "available_per_kw")

@@ -94,6 +94,8 @@ def test_a_change_replaces_what_was_there_and_is_blamed_when_wrong(tmp_path):
     assert (scenario.devices["load"].demand_kw.daily, scenario.ems.final_soc) == ((1, 5), 0.3)
     with pytest.raises(wattloop.InputError, match=r"^--set: seed must be a whole number"):
         load(tmp_path, seed="x")
+    with pytest.raises(wattloop.InputError, match=r"^--set: devices\.batery is no type"):
+        load(tmp_path, **{"devices.batery.capacity_kwh": 1})
 
 
 def test_the_name_and_the_controller_are_taken_from_where_the_file_is(tmp_path):

@@ -1,11 +1,11 @@
-"""wattloop read"""
+"""`wattloop read`."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from wattloop.cli.options import Json, Overwrite
+from wattloop.cli import options
 from wattloop.cli.output import print_json, print_table, warn
 from wattloop.text import number
 
@@ -42,8 +42,8 @@ def command(
     out: Annotated[
         Path | None, Option("--out", metavar="FILE.csv", help="Write the clean series, in UTC.")
     ] = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Say how a file of measurements or prices is understood."""
     from wattloop.reading.request import Request
@@ -51,7 +51,7 @@ def command(
 
     request = Request(column, unit, timezone, stamp, day_first, decimal, counter, asker="command")
     reading = read_request(file, request, out, overwrite)
-    if json:
+    if as_json:
         print_json(reading.summary)
     else:
         print_table([], _described(reading.summary) + ([("written", str(out))] if out else []))
@@ -65,7 +65,7 @@ def _described(found: dict[str, Any]) -> list[tuple[str, str]]:
 
     unit, zone = found["unit"], found["timezone"]
     labels = f" of {' + '.join(found['labels'])}" if found["labels"] else ""
-    marks = "a running counter" if found["counter"] else f"stamped at the {found['stamp']}"
+    marks = "a running counter" if found["counter"] else f"stamps taken as {found['stamp']}s"
     steps = f"of {time_text(found['step_s'])}" if found["step_s"] else "of varying length"
     gaps = f"{counted(found['gaps'], 'interval')} in {counted(found['gap_runs'], 'run')}"
     rows = [

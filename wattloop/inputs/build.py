@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from plant.physics.wind import furling_curve, hub_speed_m_s
 
 from configs.devices.renewable import Pv, Renewable, Wind
 from configs.devices.weather import Weather
@@ -12,6 +11,7 @@ from configs.errors import InputError
 from configs.scenario import Scenario
 from configs.series import FileSeries
 from configs.site import Floats, Site
+from plant.physics.wind import furling_curve, hub_speed_m_s
 from wattloop.inputs.files import Files, Source
 from wattloop.inputs.patterns import pattern_trace
 from wattloop.inputs.solar import pv_per_kw

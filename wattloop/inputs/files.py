@@ -1,5 +1,7 @@
 """A scenario's series that come from files: read, checked against the run, and filled."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -17,7 +19,7 @@ from wattloop.reading.request import Request, counted
 from wattloop.reading.series import SeriesFile
 from wattloop.reading.trace import Trace, runs
 from wattloop.reading.values.plausibility import doubts
-from wattloop.reading.zones import local_text
+from wattloop.reading.zones import local_text, offset_at
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Source:
     series: FileSeries
     unit: str
     trace: Trace
-    typical_offset_s: float | None  # the UTC offset of a typical year's clock
+    typical_offset_s: float | None  # if it is a typical year, the UTC offset of its clock
     notes: tuple[str, ...]
 
     @property
@@ -41,7 +43,7 @@ class Source:
         )
 
     def on(self, timeline: Timeline, span: tuple[float, float], notes: list[str]) -> Trace:
-        """Whole within the run. The rest of `span` may have gaps."""
+        """Its trace over `span`, with no gap left in the run itself. Adds to `notes`."""
         start_s, end_s = timeline.start_s, timeline.start_s + timeline.steps * timeline.step_s
         trace, zone = self.trace, ZoneInfo(timeline.timezone)
         if self.typical_offset_s is not None:
@@ -68,7 +70,7 @@ class Source:
             whole = last - first >= 365 * 86400
             fits = whole or not np.isnan(trace.within(start_s, end_s).values[[0, -1]]).any()
         if not fits:
-            cut = 0 if self.cover else len("2019-")
+            cut = 0 if self.cover else len("2019-")  # a typical year's own number means nothing
             since, until = (local_text(time_s, zone)[cut:] for time_s in (first, last))
             raise InputError(
                 f"{self.key}: {self.series.file} covers {since} to {until} ({zone}), but the run "
@@ -97,11 +99,9 @@ class Files:
         self._open: dict[str, SeriesFile] = {}
 
     def open(self, key: str, name: str) -> SeriesFile:
-        try:
-            if name not in self._open:
+        if name not in self._open:
+            with _naming(key):
                 self._open[name] = SeriesFile(name)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
         return self._open[name]
 
     def read(self, key: str, series: FileSeries, unit: str) -> Source:
@@ -114,16 +114,21 @@ class Files:
             usual_zone=self._scenario.timezone,
             lone_step_s=self._scenario.step,
         )
-        try:
+        with _naming(key):
             found = file.find(request)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
         values = found.trace.values * series.scale
         trace = Trace(found.trace.edges, values + series.offset if series.offset else values)
         if np.nanmax(np.abs(trace.values)) > LARGEST:
             raise InputError(f"{key}: {series.file} has values beyond {LARGEST:g}, the limit.")
         notes = (*found.notes, *doubts(replace(found, trace=trace), request))
         table = file.tables[0]
-        offset = table.zone.utcoffset(None) if table.typical and table.zone else None
-        offset_s = None if offset is None else offset.total_seconds()
+        offset_s = offset_at(table.zone, 0) if table.typical and table.zone else None
         return Source(key, series, unit, trace, offset_s, notes)
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

@@ -1,7 +1,6 @@
 """The site's weather: the quantities of its file, and the place that tilted PV needs."""
 
-from configs.devices.hvac import Hvac
-from configs.devices.renewable import Pv, Renewable
+from configs.devices.renewable import Pv
 from configs.devices.weather import Weather
 from configs.errors import InputError
 from configs.scenario import Scenario
@@ -26,11 +25,7 @@ def file_weather(scenario: Scenario, name: str, spec: Weather, files: Files) -> 
         )
     present = {n for column in table.columns for n in (column.name.split()[0], *column.aliases)}
     wanted = {setting: c for setting, c in COLUMNS.items() if getattr(spec, setting) is None}
-    needs = {r.weather_key: n for n, r in scenario.groups(Renewable).items() if r.from_weather}
-    for device, zone in scenario.groups(Hvac).items():
-        needs |= {"temperature_c": device} | (
-            {"irradiance_w_m2": device} if zone.solar_gain_m2 else {}
-        )
+    needs = {need: n for n, device in scenario.devices.items() for need in device.weather_needs}
     for setting, column in wanted.items():
         if setting in needs and column not in present:
             raise InputError(f"{key}: {spec.file} has no {setting}, which {needs[setting]} needs.")

@@ -58,8 +58,10 @@ def test_a_tilted_array_yields_what_pvlibs_own_chain_gives():
 
 
 def test_pv_energy_is_proportional_to_its_rating_at_any_step():
+    sun = {"irradiance_w_m2": {"daily": [0, 100, 400, 0]}, "latitude": 36, "longitude": 0}
+
     def mean_kw(rated_kw, step):
-        devices = {"weather": GREENSBORO, "pv": {"rated_kw": rated_kw, "tilt_deg": 40}}
+        devices = {"weather": sun, "pv": {"rated_kw": rated_kw, "tilt_deg": 40}}
         return inputs(devices, duration="2d", step=step)["pv.available_kw"].mean()
 
     assert mean_kw(7, "5min") == pytest.approx(7 * mean_kw(1, "1d"))
@@ -112,7 +114,8 @@ def test_a_dated_weather_file_gives_the_span_and_only_what_it_holds(tmp_path):
 def test_an_epw_file_gives_its_hours_and_says_which_it_lacks(tmp_path):
     head = ["LOCATION,Town,-,-,-,0,45.0,8.0,1.0,250", "DESIGN CONDITIONS,0", *["COMMENTS"] * 6]
     hours = [f"1999,1,1,{n},0,?,{99.9 if n == 3 else n}" + ",0" * 28 for n in range(1, 25)]
-    weather = {"file": str(written(tmp_path, "\n".join(head + hours), "town.epw"))}
+    padded = ",\n".join(head + hours) + ","  # as a spreadsheet may save it
+    weather = {"file": str(written(tmp_path, padded, "town.epw"))}
     assert list(inputs({"weather": weather})["weather.temperature_c"]) == [2, 3, 4, 5]
     with pytest.raises(InputError, match="covers 12-31T23:00 to 01-01T23:00"):
         inputs({"weather": weather}, start="2024-06-01")

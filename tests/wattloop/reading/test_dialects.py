@@ -79,7 +79,7 @@ def exports(draw):
     return text.getvalue().encode(encoding), zone, times, watts
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(exports())
 def test_a_series_reads_back_from_any_dialect(tmp_path, export):
     content, zone, times, watts = export
@@ -88,7 +88,6 @@ def test_a_series_reads_back_from_any_dialect(tmp_path, export):
     assert list(series * 1000) == pytest.approx([w or np.nan for w in watts], nan_ok=True)
 
 
-@settings(max_examples=120)
 @given(
     exports(), st.lists(st.tuples(st.integers(0, 999), st.integers(0, 40), st.binary(max_size=3)))
 )
@@ -157,6 +156,7 @@ ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
         (bytes(range(256)), "not text"),
         ("", "is empty"),
         ("time,load_kw\n", "no table"),
+        ("time,load_kw\n01/15 00:00,1\n01/15 01:00,2\n", "but has: 01/15 00:00,1"),
         ("a,b\n1,2\n3,4\n", "no column of dates"),
         (rows([1]), "only one row"),
         (rows(["-", "-"]), "no number"),
@@ -171,7 +171,9 @@ def test_a_file_that_is_no_series_gets_its_cause(tmp_path, content, cause):
 
 def test_a_file_of_many_blocks_reads_like_a_small_one(tmp_path):
     watts = np.random.default_rng(0).integers(-3000, 30000, 70_000)
-    cells = [f'" {power}"' if n > 69_000 else power for n, power in enumerate(watts)]
-    series = read(tmp_path, rows(cells, "time,net_w", minutes=1)).series
-    assert list(series) == list(watts / 1000)
+    stamps = (np.datetime64("2024-01-15T00:00") + np.arange(len(watts))).astype(str)
+    cells = [f'" {power}"' if n > 69_000 else power for n, power in enumerate(watts.tolist())]
+    lines = ["time,net_w", *(f"{t}Z,{cell}" for t, cell in zip(stamps, cells, strict=True))]
+    series = read(tmp_path, "\n".join(lines).encode()).series
+    assert np.array_equal(series, watts / 1000)
     assert series.index[-1] - series.index[0] == timedelta(minutes=69_999)

@@ -19,6 +19,7 @@ CASES = [
     ("openmeteo", {"column": "shortwave"}, "ghi_kwh_m2"),
     ("openmeteo", {"column": "temperature"}, "mean_temp_c"),
     ("ausgrid", {"column": "GC", "unit": "kW", "timezone": "Australia/Sydney"}, "load_kwh"),
+    ("ausgrid", {"column": "GG", "unit": "kW", "timezone": "Australia/Sydney"}, "pv_kwh"),
     ("opsd", {"column": "pv", "unit": "kWh"}, "last_minus_first_kwh"),
     ("uci", {"column": "active power", "unit": "kW", **BERLIN}, "kwh_without_gaps"),
     ("homeassistant", {"unit": "kWh"}, "total_kwh"),
@@ -47,6 +48,8 @@ def test_a_real_export_gives_its_known_answers(real_data, name, settings, total)
         assert found["step_s"] == step.total_seconds()
         counts = [answers[key] for key in ("intervals", "missing_intervals", "gap_runs")]
         assert [found["intervals"], found["gaps"], found["gap_runs"]] == counts
+    for key in ("min", "max") if total.startswith("mean") else ():
+        assert found[key] == pytest.approx(answers[total.replace("mean", key)])
     expected = answers[total]["pv"] if name == "opsd" else answers[total]
     value = found["energy_kwh"] or found["mean"]
     value *= (end - start) / timedelta(hours=1000) if total == "ghi_kwh_m2" else 1

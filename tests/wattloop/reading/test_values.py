@@ -131,6 +131,10 @@ def test_an_unclear_column_gets_the_list_of_names(tmp_path, column):
         ([900, 901, 902, 9000, 904, 905, 906], [1] * 6),  # a false spike
         ([0, 901, 902, 904, 905], [None, 1, 2, 1]),  # a zero before the first reading
         ([900, 901, 902, 300, 302, 303], [1, 1, None, 2, 1]),  # a new meter
+        ([900, 901, 902, 903, 8000, 8001], [1, 1, 1, None, 1]),  # a new meter that is ahead
+        ([900, 901, 902, 903, 904, 99999], [1, 1, 1, 1, None]),  # a false last reading
+        ([900, 901, 902, 903, 903, 1203], [1, 1, 1, 0, 300]),  # it was stuck, and catches up
+        ([900, 901, 0, 903, 0, 905, 906, 800, 908, 909], [1] * 9),  # many dips
         ([900, 901, "unavailable", None, 907, 908], [1, 2, 2, 2, 1]),
     ],
 )
@@ -148,6 +152,11 @@ def test_a_counter_that_starts_anew_each_day_keeps_every_day(tmp_path):
 def test_energy_that_rises_and_falls_is_no_counter(tmp_path):
     energies = [500, 502, 505, 509, 510, 508, 504, 501]
     assert values_of(read(tmp_path, rows(energies, "time,Import (kWh)"))) == energies
+
+
+def test_a_low_counter_with_two_faults_close_together_is_no_sawtooth(tmp_path):
+    readings = [*range(10, 30), 0, *range(31, 35), *range(1, 24)]
+    assert "counter=True" in refusal(tmp_path, rows(readings, "time,Import (kWh)"))
 
 
 def test_a_short_rise_from_zero_is_asked_about(tmp_path):

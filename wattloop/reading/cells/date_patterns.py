@@ -26,7 +26,7 @@ _MONTHS = (  # how their names begin, in the languages of western and central Eu
     "dec|dez|dic|des|gru",
 )
 _NAME = r"(?P<name>[a-z\x80-\xff]{3,12})"
-_DAY, _YEAR = r"(?P<day>00?)(?:st|nd|rd|th)?", r"(?P<year>0000|00)(?![0:])"
+_DAY, _YEAR = r"(?P<day>00?)(?:st|nd|rd|th)?", r"(?P<year>0000(?!0)|00(?![0:]))"
 _WEEKDAY = r"(?:[a-z\x80-\xff]{2,12}\.?,? +)??"
 _DATES = [
     (_WEEKDAY + pattern).encode()
@@ -56,7 +56,7 @@ _CLOCKS = [
 ]
 _ZONE = r" ?(?:\(?(?!to |bis )(?P<zone>[a-z]{1,5})\b\)?)?"
 _OFFSET = r"(?: ?(?P<sign>[%s])(?P<zone_h>00?)(?::?(?P<zone_min>00))?(?![0:./-]))?"
-_REMARK = r"(?: ?\[[a-z/_]+\]| \([a-z ]+\)| utc)?"
+_REMARK = r"(?: ?\[[a-z/_]+\]| \([a-z ]+\)| (?!bis )[a-z]{3,4}\b)?"
 _UNTIL = re.compile(rb" ?(?:-|/|~|to|bis) ?")
 # 20240315 and 03.2024 could be numbers, so they count as dates only if their digits fit.
 _NUMERIC = re.compile(rb"\d+(\.\d+)?")

@@ -106,8 +106,8 @@ def _days_follow(stamps: Stamps) -> bool:
 
 def parse_stamps(table: Table, column: int, order: Order, minus_is_until: bool = False) -> Stamps:
     """A whole column in one order, with no complaint about any cell."""
-    day, clock, offset = np.full((3, table.rows), np.nan)
-    stamps = Stamps(order, day, clock, offset, np.zeros(table.rows, bool))
+    nothing = np.broadcast_to(np.nan, table.rows)  # read-only, and takes no memory
+    stamps = Stamps(order, nothing.copy(), nothing.copy(), nothing, np.zeros(table.rows, bool))
     for first in range(0, table.rows, BLOCK_ROWS):
         block = slice(first, first + BLOCK_ROWS)
         for shape, rows, matrix in by_shape(table.cells(column, block)):
@@ -123,7 +123,10 @@ def _fill(
     stamps: Stamps, at: Whole | slice, start: "_Digits", end: "_Digits | None" = None
 ) -> None:
     day, clock, offset = start.day(stamps.order), start.clock(), start.offset()
-    stamps.day[at], stamps.clock[at], stamps.offset[at] = day, clock, offset
+    stamps.day[at], stamps.clock[at] = day, clock
+    if not np.isnan(offset[0]):
+        stamps.offset = np.require(stamps.offset, requirements="W")
+        stamps.offset[at] = offset
     spelling = start.spelling
     stamps.impossible[at] = (np.isnan(day) if spelling.dated else False) | (
         np.isnan(clock) if spelling.timed else False

@@ -34,29 +34,30 @@ class Cutter:
         if not (start and text.endswith(b"\n")):  # each row must lie between two line ends
             text, start = b"".join([b"\n", text, b"\n"]), start + 1
         self._bytes = np.frombuffer(text, np.uint8, offset=start - 1)
-        self._ends, row_ends = self._find_ends(ord(mark))
-        breaks = self._ends.take(row_ends)
-        lines = np.arange(len(breaks) - 1, dtype=np.int32)
+        self._ends, breaks, row_ends = self._find_ends(ord(mark))
+        self.lines = np.arange(first_line, first_line + len(breaks) - 1, dtype=np.int32)
         if text.find(b'"', start) >= 0 and not self._quotes_hide_nothing():
             self._ends = self._ends[~self._quoted(breaks, mark)]
             row_ends = np.flatnonzero(self._bytes[self._ends] == NEWLINE).astype(np.int32)
-            lines = np.searchsorted(breaks, self._ends[row_ends[:-1]]).astype(np.int32)
+            self.lines = self.lines[np.searchsorted(breaks, self._ends[row_ends[:-1]])]
             breaks = self._ends[row_ends]
-        self._firsts, self.widths, self.lines = row_ends[:-1], np.diff(row_ends), lines + first_line
+        self._firsts, self.widths = row_ends[:-1], np.diff(row_ends)  # in `_ends`, for each row
         if not (filled := np.diff(breaks) > self.widths).all():
             self._firsts, self.widths = self._firsts[filled], self.widths[filled]
             self.lines = self.lines[filled]
 
-    def _find_ends(self, mark: int) -> tuple[Places, Places]:
-        """The places of all separators and line ends, and which of them are line ends."""
-        ends, row_ends, count = [], [], 0
+    def _find_ends(self, mark: int) -> tuple[Places, Places, Places]:
+        """The places of all separators and line ends; of the line ends; and which these are."""
+        blocks, count = [], 0
         for first in range(0, len(self._bytes), BLOCK_BYTES):
             block = self._bytes[first : first + BLOCK_BYTES]
             found = np.flatnonzero((block == mark) | (block == NEWLINE))
-            ends.append(found.astype(np.int32) + first)
-            row_ends.append(np.flatnonzero(block.take(found) == NEWLINE).astype(np.int32) + count)
-            count += len(found)
-        return np.concatenate(ends), np.concatenate(row_ends)
+            last = np.flatnonzero(block.take(found) == NEWLINE).astype(np.int32)
+            ends = found.astype(np.int32) + first
+            blocks.append((ends, ends.take(last), last + count))
+            count += len(ends)
+        ends, breaks, row_ends = map(np.concatenate, zip(*blocks, strict=True))
+        return ends, breaks, row_ends
 
     def _quotes_hide_nothing(self) -> bool:
         """Whether each quote is one of a pair around a whole cell, so no separator is in quotes."""

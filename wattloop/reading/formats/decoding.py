@@ -32,6 +32,8 @@ def read_bytes(path: Path) -> bytes:
         refuse_over(status.st_size, MAX_MB, "a series")
         with path.open("rb") as file:
             raw = file.read((status.st_size or MAX_MB * 10**6) + 1)  # a pipe has no size
+    except FileNotFoundError:
+        raise Unreadable("no such file.") from None
     except OSError as error:
         raise Unreadable(f"{error.strerror}.") from None
     except ValueError:

@@ -14,7 +14,7 @@ from wattloop.reading.formats.cutting import PADDING, Cutter
 from wattloop.reading.formats.header import Body, Row, find_body, read_header
 from wattloop.reading.formats.layouts import dates_across, dates_on_rows, turned
 from wattloop.reading.request import Unreadable
-from wattloop.reading.table import Column, Table, refuse_size
+from wattloop.reading.table import BLOCK_ROWS, Column, Table, refuse_size
 
 HEAD_LINES = 300  # the table must begin within these
 HEAD_BYTES = 1_000_000
@@ -39,10 +39,11 @@ def delimited_table(text: bytes, may_turn: bool = True) -> Table:
             body, mark, rows, lines = max(found, key=lambda option: option[0].weight)
             start = sum(len(line) + 1 for line in head[: lines[body.first]])
             return _table(rewritten, start, mark, rows, body, lines[body.first] + 1)
-    first = text_of(text.lstrip()[:80].partition(b"\n")[0])
+    texts = [text_of(line.strip()[:80]) for line in text[:HEAD_BYTES].lstrip().split(b"\n")]
+    shown = next((line for line in texts if re.search(r"\d:\d\d", line)), texts[0])
     raise Unreadable(
-        f"has no table of times and values in its first {HEAD_LINES} lines. It needs rows such as "
-        f'"2024-03-31 13:00,0.5", and begins "{first}".'
+        f"has no table of dates and values in its first {HEAD_LINES} lines. It needs rows with a "
+        f'whole date, such as "2024-03-31 13:00,0.5", but has: {shown}'
     )
 
 
@@ -79,7 +80,7 @@ def _table(
 ) -> Table:
     cutter = Cutter(text, start, mark, first_line)
     # As wide as most rows are, or as the header.
-    width = 2 + int(np.bincount(cutter.widths, minlength=3)[2:].argmax())
+    width = 2 + int(np.bincount(cutter.widths[:BLOCK_ROWS], minlength=3)[2:].argmax())
     width = max(width, len(next((r for r in reversed(rows[: body.first]) if any(r[1:])), [])))
     refuse_size(0, width)
     _refuse_faulty_first_row(rows, body, first_line)

@@ -17,7 +17,7 @@ from wattloop.reading.table import Table
 _ZIP = b"PK\x03\x04"
 _XML = rb"\s*<"
 _JSON = rb'\s*(\{\s*["}]|\[\s*[\[\]{"\d-])'
-_NEM12 = rb"\s*(100,NEM12.*\s+)?200,.*\s+300,\d{8},"
+_NEM12 = rb'(?m)^"?200"?([,;\t][^,;\t\n]*){8}.*\s+"?300\W+\d{8}\W'
 
 
 def locate(name: str) -> Path:
@@ -38,7 +38,7 @@ def open_tables(name: str) -> list[Table]:
         table = xml_table(text.lstrip())
     elif re.match(_JSON, text):
         table = weather_table(text.lstrip()) or json_table(parse_json(text))
-    elif re.match(_NEM12, text[:2000]):
+    elif re.search(_NEM12, text[:2000]):
         table = nem12_table(text)
     else:
         table = weather_table(text) or unfold_days(delimited_table(text))

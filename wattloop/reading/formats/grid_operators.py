@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 from wattloop.reading.formats.decoding import refuse_over
+from wattloop.reading.formats.layouts import with_commas
 from wattloop.reading.request import Unreadable
 from wattloop.reading.table import Table, column_of, refuse_size
 from wattloop.reading.zones import fixed_zone
@@ -139,8 +140,9 @@ def nem12_table(text: bytes) -> Table:
     """Australia's meter data: a 200 record opens a channel, and each 300 record is a day of it."""
     refuse_over(len(text), MAX_MB, "NEM12")
     rows: list[tuple[Any, ...]] = []
-    for number, line in enumerate(text.decode().split("\n"), 1):
-        cells = line.strip().split(",")
+    label, unit, step = "", "", 0
+    for line in with_commas(text.decode()).split("\n"):
+        cells = line.split(",")
         try:
             if cells[0] == "200":
                 label, unit, step = f"{cells[1]} {cells[4]}", cells[7], 60 * int(cells[8])
@@ -151,6 +153,6 @@ def nem12_table(text: bytes) -> Table:
                 for time, value in zip(times, values, strict=True):  # N: its zeros are no readings
                     rows.append((time, time + step, "" if quality == ["N"] else value, unit, label))
         except (ValueError, IndexError):
-            raise Unreadable(f"is no valid NEM12 record {cells[0]}.", number) from None
+            raise Unreadable(f"has a NEM12 record that is not valid: {line[:60]}") from None
         refuse_size(len(rows))
     return _table("NEM12", "value", rows)

@@ -1,4 +1,4 @@
-"""Rewrites text whose dates are not on the rows: across the top, or as headings between them."""
+"""Rewrites text of an unusual layout into the usual one: commas, and a date on each row."""
 
 import csv
 import io
@@ -15,6 +15,14 @@ from wattloop.reading.table import refuse_size
 MAX_MB = 20
 _HEADING = rb"(?m)^(\d{1,4}[-/.]\d\d?[-/.]\d{2,4})[;,\t]*\n"
 _CLOCK = rb"(?=\d\d?:\d\d)"
+
+
+def with_commas(text: str) -> str:
+    """Undo what a spreadsheet does to a fixed format: other separators, quotes and empty cells."""
+    mark = max(",;\t|", key=lambda m: text[:50_000].count(m) * (1 if m == "," else 3))
+    rows = _rows(text, mark)
+    lines = (",".join(cell.strip().replace(",", ".") for cell in row).rstrip(",") for row in rows)
+    return "".join(f"{line}\n" for line in lines if line)
 
 
 def dates_on_rows(text: bytes) -> bytes:
@@ -44,12 +52,15 @@ def dates_across(rows: list[Row]) -> int | None:
 def turned(text: bytes, first_line: int, mark: str) -> bytes:
     """Rows for columns, from the line with this index on."""
     refuse_over(len(text), MAX_MB, "a table with dates across the top")
-    lines = text.decode().split("\n")[first_line:]
-    try:
-        rows = [row for row in csv.reader(lines, delimiter=mark) if any(row)]
-    except csv.Error as error:
-        raise Unreadable(f"is no valid CSV: {error}.") from None
+    rows = _rows(text.decode().split("\n", first_line)[-1], mark)
     refuse_size(len(rows) * max(map(len, rows)), len(rows))
     out = io.StringIO()
     csv.writer(out, delimiter=mark, lineterminator="\n").writerows(zip_longest(*rows))
     return out.getvalue().encode()
+
+
+def _rows(text: str, mark: str) -> list[list[str]]:
+    try:
+        return [row for row in csv.reader(io.StringIO(text), delimiter=mark) if any(row)]
+    except csv.Error as error:
+        raise Unreadable(f"is no valid CSV: {error}.") from None

@@ -14,6 +14,7 @@ from wattloop.reading.cells.dates import midnights
 from wattloop.reading.formats.decoding import refuse_over
 from wattloop.reading.formats.delimited import delimited_table
 from wattloop.reading.formats.json_records import json_table, parse_json
+from wattloop.reading.formats.layouts import with_commas
 from wattloop.reading.request import Unreadable
 from wattloop.reading.table import Table, column_of
 from wattloop.reading.zones import fixed_zone
@@ -47,7 +48,7 @@ def weather_table(text: bytes) -> Table | None:
             except Unreadable:
                 raise
             except Exception as error:  # pvlib lets through whatever pandas raises
-                cause = str(error).partition("\n")[0][:100]
+                cause = re.split(r"\n|\. ", str(error))[0][:100]
                 raise Unreadable(
                     f"begins like {kind} but does not go on so ({cause}). Use the file as it was "
                     "downloaded."
@@ -55,20 +56,10 @@ def weather_table(text: bytes) -> Table | None:
     return None
 
 
-def _with_commas(text: str) -> str:
-    """Undo a spreadsheet's other separator, quotes and empty rows."""
-    mark = max(",;\t|", key=lambda m: text[:50_000].count(m) * (1 if m == "," else 3))
-    out = io.StringIO()
-    rows = csv.reader(io.StringIO(text), delimiter=mark)
-    cleaned = ([cell.strip().replace(",", ".") for cell in row] for row in rows)
-    csv.writer(out, lineterminator="\n").writerows(row for row in cleaned if any(row))
-    return out.getvalue()
-
-
 def _epw(kind: str, text: str) -> Table:
     from pvlib.iotools import read_epw
 
-    data, meta = read_epw(io.StringIO(_with_commas(text)))
+    data, meta = read_epw(io.StringIO(with_commas(text)))
     for name, (_, missing, *_) in _QUANTITIES.items():
         if name in data:
             data[name] = data[name].where(data[name] < missing)
@@ -78,7 +69,7 @@ def _epw(kind: str, text: str) -> Table:
 def _tmy3(kind: str, text: str) -> Table:
     from pvlib.iotools import read_tmy3
 
-    data, meta = read_tmy3(io.StringIO(_with_commas(text)), coerce_year=TYPICAL_YEAR)
+    data, meta = read_tmy3(io.StringIO(with_commas(text)), coerce_year=TYPICAL_YEAR)
     data.index -= np.timedelta64(1, "h")  # its stamps mark the hour's end
     return _table(kind, data, meta, typical=True)
 
@@ -86,7 +77,7 @@ def _tmy3(kind: str, text: str) -> Table:
 def _nsrdb(kind: str, text: str) -> Table:
     from pvlib.iotools import read_nsrdb_psm4
 
-    data, meta = read_nsrdb_psm4(io.StringIO(_with_commas(text)))
+    data, meta = read_nsrdb_psm4(io.StringIO(with_commas(text)))
     typical = len(data) == 8760 and not data.index.is_monotonic_increasing  # months of many years
     return _table(kind, data, meta, typical)
 
@@ -97,7 +88,7 @@ def _pvgis(kind: str, text: str) -> Table:
     form = "json" if text.startswith("{") else "csv"
     typical = bool(re.search('month.year|"months_selected"', text[:4000]))
     if typical:
-        text = text if form == "json" else re.sub(r"(?m),+$", "", _with_commas(text))
+        text = text if form == "json" else with_commas(text)
         data, meta = read_pvgis_tmy(io.BytesIO(text.encode()), form)
     else:
         data, meta = read_pvgis_hourly(io.StringIO(text), form)
@@ -140,7 +131,7 @@ def _open_meteo(kind: str, text: str) -> Table:
         units = meta[f"{block}_units"]
         table = json_table({f"{key} ({units[key]})": data for key, data in meta[block].items()})
     else:
-        keys, values, *_ = csv.reader(_with_commas(text).split("\n", 2)[:2])
+        keys, values, *_ = csv.reader(with_commas(text).split("\n", 2)[:2])
         meta = dict(zip(map(str.lower, keys), values, strict=False))
         # Current, hourly and daily values each have a table, and the finest is the longest.
         block = max(re.split(r'(?mi)^(?="?time\b)', text)[1:], key=lambda part: part.count("\n"))

@@ -139,5 +139,5 @@ def _note_skipped_hour(
         request.notes.append(
             f"Left out {counted(len(lost), 'row')} from {local_text(wall[lost[0]])}, a time that "
             f"the clocks skip in {zone}. If the file keeps standard time all year, "
-            f"{request.cure('timezone', 'Etc/GMT-1')} (which is UTC+1) or yours."
+            f"{request.cure('timezone', 'UTC+1')} or yours."
         )

@@ -52,9 +52,9 @@ def convert(choice: Choice, numbers: Numbers, request: Request) -> tuple[Floats,
 
 
 def _in_target(values: Floats, unit: Unit) -> Floats:
-    converted = (values + unit.shift if unit.shift else values) * unit.times
-    converted /= unit.per
-    return converted
+    if (unit.shift, unit.times, unit.per) == (0, 1, 1):
+        return values
+    return (values + unit.shift) * unit.times / unit.per
 
 
 def _units_by_row(choice: Choice, numbers: Numbers, request: Request) -> list[tuple[Unit, Rows]]:

@@ -7,6 +7,7 @@ from wattloop.reading.cells.units import Unit
 from wattloop.reading.cells.words import has_word
 from wattloop.reading.request import Request, Unreadable, counted
 from wattloop.reading.table import Mask, Rows
+from wattloop.reading.zones import utc_text
 
 _SURE_NAMES = (
     r"counter|\w*cumul\w*|kumul\w*|\w*(?:zahler|zaehler|meter)stand|meter readings?|index|"
@@ -35,7 +36,7 @@ def is_counter(values: Floats, unit: Unit, name: str, ranged: bool, request: Req
         return named and still
     level = np.abs(readings[:BRIEF]).max() / _usual(rises)
     if not _climbs(readings, len(rises), falls, named, high=level >= HIGH):
-        return False
+        return not ranged and _climbs_between_dips(readings)
     likely = has_word(name, _LIKELY_NAMES) and len(rises) >= 3
     ramp = np.ptp(rises) < 1e-9 and readings[0] != 0  # as in a made-up file
     sure = level >= HIGH or likely or (len(rises) >= 30 and len(falls) < 2 and not ramp)
@@ -43,7 +44,7 @@ def is_counter(values: Floats, unit: Unit, name: str, ranged: bool, request: Req
         return True
     if ranged and not sure:  # rows with a start and an end seldom hold a counter
         return False
-    sawtooth = len(falls) > 1 and np.median(np.diff(falls)) < 12  # too short to be a day's yield
+    sawtooth = len(falls) > 1 and len(readings) <= 12 * (len(falls) + 1)  # too short for a day's
     if sawtooth or len(rises) < (3 if level >= 8 else 6):
         return False
     raise _doubt(f"{name} keeps rising, from {readings[0]:g} to {readings.max():g} kWh", request)
@@ -80,16 +81,25 @@ def _climbs(readings: Floats, rises: int, falls: Rows, named: bool, high: bool) 
     return len(falls) <= share * moves
 
 
+def _climbs_between_dips(readings: Floats) -> bool:
+    """Whether most readings are the highest so far, and all others lie far below that."""
+    highest = np.maximum.accumulate(readings)
+    rises, below = np.diff(highest), highest - readings
+    if np.count_nonzero(rises) < max(len(readings) / 2, 5):
+        return False
+    return bool((below[below > 0] >= HIGH * _usual(rises[rises > 0])).all())
+
+
 def counted_energy(times: Floats, readings: Floats, request: Request) -> Floats:
     """The energy between each two readings. Where some are missing, it is spread evenly."""
     sound = ~np.isnan(readings)
-    false = _false_readings(readings[sound])
+    false = _false_readings(readings if sound.all() else readings[sound])
     if false.any():
         sound[sound] = ~false
         request.notes.append(f"Left out {counted(false.sum(), 'false reading')} of the counter.")
     if sound.all():
-        return _gains(readings, request)
-    gains, at = _gains(readings[sound], request), np.flatnonzero(sound)
+        return _gains(times, readings, request)
+    gains, at = _gains(times[sound], readings[sound], request), np.flatnonzero(sound)
     inside, spans = slice(at[0], at[-1]), np.diff(at)
     shares = np.diff(times)[inside] / np.repeat(np.diff(times[at]), spans)
     energy = np.full(len(times) - 1, np.nan)
@@ -97,7 +107,7 @@ def counted_energy(times: Floats, readings: Floats, request: Request) -> Floats:
     return energy
 
 
-def _gains(readings: Floats, request: Request) -> Floats:
+def _gains(times: Floats, readings: Floats, request: Request) -> Floats:
     if len(readings) < 2:
         raise Unreadable("has fewer than two readings of its counter, so it shows no energy.")
     gains = np.diff(readings)
@@ -110,7 +120,23 @@ def _gains(readings: Floats, request: Request) -> Floats:
         anew = readings[resets + 1]
         gains[resets] = np.where((anew >= 0) & (anew <= 3 * gains.max()), anew, np.nan)
         request.notes.append(f"The counter starts anew {counted(len(resets), 'time')}.")
+    _drop_leap(times, gains, request)
     return gains
+
+
+def _drop_leap(times: Floats, gains: Floats, request: Request) -> None:
+    """One rise out of all proportion is a new meter or a false reading, unless it was stuck."""
+    at = int(np.nanargmax(gains)) if (gains > 0).sum() > BRIEF else None
+    if at is None or (at and gains[at - 1] == 0):
+        return
+    if (leap_kw := gains[at] * 3600 / (times[at + 1] - times[at])) < 100:
+        return
+    if np.count_nonzero(gains * 3600 / np.diff(times) > leap_kw / 100) == 1:
+        request.notes.append(
+            f"The counter leaps by {gains[at]:,.0f} kWh at {utc_text(times[at + 1])}, over 100 "
+            "times as fast as it ever runs. That interval is a gap."
+        )
+        gains[at] = np.nan
 
 
 def _false_readings(readings: Floats) -> Mask:

@@ -98,5 +98,5 @@ def _tells_series_apart(choice: Choice, column: int, utc: UtcTimes, even: bool) 
     if not table.is_named(column, _NAMING):
         return not (even or unit_in(choice.heading))  # a column of one series names its unit
     labels = table.cells(column, choice.rows[utc.rows])
-    changes = np.count_nonzero(labels[1:] != labels[:-1])
+    changes = int((labels[1:] != labels[:-1]).sum())
     return not even or changes > 0.4 * len(labels)  # tariffs seldom change

@@ -325,7 +325,8 @@ def test_a_row_for_each_day_is_unfolded(tmp_path, headings):
     assert values_of(reading) == [energy * count / 24 for energy in energies]
 
 
-def test_nem12_is_in_market_time(tmp_path):
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_nem12_is_in_market_time(tmp_path, separator):
     content = f"""
         100,NEM12,202401160300,MDP,RETAILER
         200,NMI0000001,E1B1,1,E1,N1,M1,KWH,30,
@@ -333,7 +334,7 @@ def test_nem12_is_in_market_time(tmp_path):
         200,NMI0000001,E1B1,2,B1,N2,M1,WH,30,
         300,20240115{",100" * 48},A,,,20240116030000,
         900
-    """
+    """.replace(",", separator)
     assert read(tmp_path, content, "B1").summary["energy_kwh"] == pytest.approx(4.8)
     assert span_of(read(tmp_path, content, "E1")) == ("2024-01-14T14:00", "2024-01-15T14:00")
 

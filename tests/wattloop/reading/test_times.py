@@ -33,6 +33,10 @@ def stamped(*stamps, header="time"):
         "Friday, March 15th, 2024 at {pm}:00 pm",
         "Fri, 15 Mar 2024 {h}:00:00 GMT",
         "Fri Mar 15 2024 {east}:00:00 GMT+0200 (Eastern European Standard Time)",
+        "Fri Mar 15 {east}:00:00 EET 2024",
+        "Fri Mar 15 {h}:00:00 2024",
+        "15/Mar/2024:{east}:00:00 +0200",
+        "2024-03-15 {east}:00:00 +0200 EET",
         "2024年3月15日 {h}:00",
         "20240315T{h}0000Z",
         "20240315{h}00",
@@ -89,10 +93,38 @@ def test_days_that_end_at_24_are_stamped_at_the_end(tmp_path):
     assert span_of(read(tmp_path, content, stamp="start"))[0] == "2024-01-15T01:00"
 
 
-def test_stamps_that_look_like_ends_get_a_note(tmp_path):
-    content = rows([1] * 24, start="2024-01-15T01:00", form="%Y-%m-%d %H:%M")
-    assert "stamp='end'" in read(tmp_path, content, **BERLIN).notes[0]
-    assert span_of(read(tmp_path, content, stamp="end"))[0] == "2024-01-15T00:00"
+@pytest.mark.parametrize(
+    ("start", "count", "form", "settings", "noted"),
+    [
+        ("2024-01-15T00:15", 50, "%Y-%m-%d %H:%M", BERLIN, True),
+        ("2024-01-15T00:15", 96, "%Y-%m-%dT%H:%MZ", {}, True),
+        ("2024-01-14T23:15", 50, "%Y-%m-%dT%H:%MZ", BERLIN, True),
+        ("2024-01-14T23:15", 96, "%Y-%m-%dT%H:%MZ", {}, True),
+        ("2024-01-15T12:00", 145, "%Y-%m-%d %H:%M", BERLIN, True),
+        ("2024-01-15T00:00", 97, "%Y-%m-%d %H:%M", BERLIN, False),
+        ("2024-01-14T23:00", 96, "%Y-%m-%dT%H:%MZ", {}, False),
+        ("2024-01-15T00:15", 96, "%Y-%m-%d %H:%M", {"stamp": "start", **BERLIN}, False),
+    ],
+)
+def test_stamps_that_look_like_ends_get_a_note(tmp_path, start, count, form, settings, noted):
+    content = rows([1] * count, start=start, minutes=15, form=form)
+    assert ("stamp='end'" in "".join(read(tmp_path, content, **settings).notes)) == noted
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [
+        ("Intervallende", "00:00"),
+        ("period_end", "00:00"),
+        ("Timestamps mark the end of each interval\ntime", "00:00"),
+        ("Times are hour ending\ntime", "00:00"),
+        ("Time period end: 16.01.2024\ntime", "01:00"),
+        ("Timestamps mark the start of each interval\ntime", "01:00"),
+    ],
+)
+def test_a_header_or_a_title_can_say_that_stamps_are_ends(tmp_path, header, first):
+    content = stamped("2024-01-15T01:00Z", "2024-01-15T02:00Z", header=header)
+    assert span_of(read(tmp_path, content))[0] == f"2024-01-15T{first}"
 
 
 @pytest.mark.parametrize(
@@ -109,6 +141,16 @@ def test_stamps_that_look_like_ends_get_a_note(tmp_path):
 def test_a_zone_in_the_header_is_used(tmp_path, header, first):
     content = stamped("2024-07-01 12:00", "2024-07-01 13:00", header=header)
     assert span_of(read(tmp_path, content))[0] == first
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("UTC+1", 11), ("-05:00", 17), ("europe/berlin", 10)])
+def test_the_users_zone_may_be_a_fixed_offset(tmp_path, zone, hour):
+    content = stamped("2024-07-01 12:00", "2024-07-01 13:00")
+    assert span_of(read(tmp_path, content, timezone=zone))[0] == f"2024-07-01T{hour}:00"
+
+
+def test_a_city_is_answered_with_its_zone(tmp_path):
+    assert "Did you mean America/New_York?" in refusal(tmp_path, rows([1, 2]), timezone="New York")
 
 
 def test_utc_is_never_assumed_silently(tmp_path):
@@ -201,6 +243,12 @@ def test_days_and_months_have_their_own_lengths(tmp_path):
     assert values_of(read(tmp_path, days, **BERLIN)) == [1, 1, 1]
     months = "month,load_kwh\n2024-01,744\n2024-02,696\n2024-03,744\n2024-04,720\n"
     assert values_of(read(tmp_path, months)) == [1, 1, 1, 1]
+
+
+def test_a_month_with_a_dot_is_told_from_a_number(tmp_path):
+    months = "Verbrauch (kWh);Monat\n744;01.2024\n696;02.2024\n744;03.2024\n"
+    assert values_of(read(tmp_path, months)) == [1, 1, 1]
+    assert values_of(read(tmp_path, rows(["10.2024", "11.2024"]))) == [10.2024, 11.2024]
 
 
 def test_midnight_under_the_date_that_it_ends_is_24(tmp_path):
