@@ -32,6 +32,11 @@ def check_chain(controller: str) -> list[str]:
     return parts
 
 
+def is_built_in(controller: str) -> bool:
+    """Whether a chain runs none of the user's code."""
+    return BUILT_IN.keys() >= set(chain_parts(controller))
+
+
 def name_of(controller: str | Controller) -> str:
     if isinstance(controller, str):
         return controller

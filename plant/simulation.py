@@ -44,7 +44,7 @@ class Simulation:
             self.devices[name] = MODELS[spec.type](name, spec, self.building)
         self.step = 0
         self.step_s = site.timeline.step_s
-        self.last_step = inf if endless else site.timeline.steps
+        self.last_step = inf if endless else site.timeline.steps  # lower it to end early
         self._on_row = on_row
         self._row: list[float] | None = None  # of the step so far
         self._note = note
@@ -88,7 +88,7 @@ class Simulation:
     def readings(self) -> list[float]:
         """The true value of every device's points now, under the set points in force."""
         self._dispatch()
-        return self._read()
+        return self.read()
 
     def apply(self, setpoints: Setpoints, hold_s: float = inf) -> None:
         """Put checked set points in force, until they are replaced or `hold_s` has passed."""
@@ -127,8 +127,9 @@ class Simulation:
     def run_until(self, time_s: float) -> None:
         """Let time pass until `time_s` after the start, and take the events due by then."""
         env = self.env
-        time_s = min(time_s, self.last_step * self.step_s)
-        if time_s > env.now and time_s % self.step_s:
+        if time_s > self.last_step * self.step_s:
+            time_s = self.last_step * self.step_s
+        if time_s % self.step_s and time_s > env.now:
             env.timeout(time_s - env.now)
             time_s = env.now + (time_s - env.now)  # the very float that SimPy has scheduled
         while (next_s := env.peek()) <= time_s:
@@ -163,7 +164,8 @@ class Simulation:
             balance()
         return hours_left
 
-    def _read(self) -> list[float]:
+    def read(self) -> list[float]:
+        """The states now, with the powers as they were last found."""
         return list(map(getattr, self._sources, self._keys))
 
     def _switch(self) -> None:
@@ -181,7 +183,7 @@ class Simulation:
 
     def _tally(self, share: float) -> None:
         """Add this share of the step to its row: mean powers, first states, last set points."""
-        values = self._read()
+        values = self.read()
         if self._row is None:
             self._row = values
             if share != 1.0:

@@ -14,6 +14,7 @@ def main() -> None:
     # The models are small: a pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from configs.errors import InputError, WattloopError
+    from protocols.addresses import cause
     from wattloop.cli.app import app, with_optional_values
 
     for stop in (signal.SIGINT, signal.SIGTERM):
@@ -24,7 +25,7 @@ def main() -> None:
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)
     except OSError as error:
-        print(f"{error.filename or 'wattloop'}: {error.strerror or error}.", file=sys.stderr)
+        print(f"{error.filename or 'wattloop'}: {cause(error)}.", file=sys.stderr)
         sys.exit(InputError.exit_status)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

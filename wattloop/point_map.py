@@ -8,14 +8,13 @@ from configs.personality import presences
 from configs.scenario import Scenario
 from protocols.catalogue import ADVANCE_ADDRESS, Catalogue
 from protocols.modbus.mapped.cells import cells
-from protocols.mqtt.topics import default_prefix
+from protocols.mqtt.topics import Topics, check_prefix, default_prefix
 from protocols.points import SIM
 
 
 def point_map(scenario: Scenario, prefix: str | None = None) -> dict[str, Any]:
     """A set point's `address` is where it is written, and reads back."""
-
-    prefix = (prefix or default_prefix(scenario.name)).rstrip("/")
+    topics = Topics(default_prefix(scenario.name) if prefix is None else check_prefix(prefix))
     catalogue = Catalogue(scenario)
     points: list[dict[str, Any]] = [
         {
@@ -24,7 +23,7 @@ def point_map(scenario: Scenario, prefix: str | None = None) -> dict[str, Any]:
             "type": point.type,
             "writable": point.writable,
             "address": point.write_address or point.read_address,
-            "topic": f"{prefix}/{point.device}/{point.key}",
+            "topic": topics.point(point.name),
             "read_address": point.read_address,
             "min": point.low if isfinite(point.low) else None,
             "max": point.high if isfinite(point.high) else None,
@@ -37,7 +36,6 @@ def point_map(scenario: Scenario, prefix: str | None = None) -> dict[str, Any]:
 
 
 def _units(scenario: Scenario, catalogue: Catalogue) -> Iterator[dict[str, Any]]:
-
     for presence in presences(scenario):
         if register_map := presence.personality.register_map():
             cells(register_map, presence, catalogue)  # refuses a map that names no such point

@@ -23,29 +23,33 @@ class Storage(Device[S]):
         self._kwh = spec.initial_soc * spec.capacity_kwh
         self._full_kwh = spec.max_soc * spec.capacity_kwh
         self._charge_kw, self._discharge_kw = spec.charge_kw, spec.discharge_kw
+        # A spec's fields take several times as long to read as these copies.
+        self._capacity_kwh, self._min_soc = spec.capacity_kwh, spec.min_soc
+        self._charging, self._discharging = spec.charge_efficiency, spec.discharge_efficiency
+        self._leak, self._wear_cost = spec.self_discharge_per_hour, spec.wear_cost_per_kwh
         self._lowest_kw = self._highest_kw = 0.0
 
     def follows_bus(self) -> bool:
         return True
 
     def propose(self, hours: float) -> None:
-        self._find_room(hours, self.spec.min_soc)
+        self._find_room(hours, self._min_soc)
         self._take_setpoint()
 
     def _find_room(self, hours: float, least_soc: float) -> None:
-        spec, health = self.spec, self.health
-        kept, hours = retention(spec.self_discharge_per_hour, hours)
-        kept_kwh, empty_kwh = kept * self._kwh, least_soc * spec.capacity_kwh
+        kept, hours = retention(self._leak, hours)
+        kept_kwh, empty_kwh, health = kept * self._kwh, least_soc * self._capacity_kwh, self.health
         self._lowest_kw = -charge_room_kw(
-            kept_kwh, self._full_kwh, self._charge_kw * health, spec.charge_efficiency, hours
+            kept_kwh, self._full_kwh, self._charge_kw * health, self._charging, hours
         )
         self._highest_kw = discharge_room_kw(
-            kept_kwh, empty_kwh, self._discharge_kw * health, spec.discharge_efficiency, hours
+            kept_kwh, empty_kwh, self._discharge_kw * health, self._discharging, hours
         )
 
     def _take_setpoint(self) -> None:
-        wanted_kw = 0.0 if isnan(self.setpoint_kw) else self.setpoint_kw
-        self.kw = min(max(wanted_kw, self._lowest_kw), self._highest_kw)
+        kw = 0.0 if isnan(self.setpoint_kw) else self.setpoint_kw
+        low_kw, high_kw = self._lowest_kw, self._highest_kw
+        self.kw = low_kw if kw < low_kw else high_kw if kw > high_kw else kw
 
     def reach(self, stage: Stage) -> float:
         if stage not in ("cover", "absorb"):
@@ -55,15 +59,14 @@ class Storage(Device[S]):
         return self._highest_kw if stage == "cover" else self._lowest_kw
 
     def advance(self, hours: float) -> None:
-        spec = self.spec
-        kept, counted_h = retention(spec.self_discharge_per_hour, hours)
+        kept, counted_h = retention(self._leak, hours)
         self._kwh = stored_kwh(
-            kept * self._kwh, self.kw, spec.charge_efficiency, spec.discharge_efficiency, counted_h
+            kept * self._kwh, self.kw, self._charging, self._discharging, counted_h
         )
-        if spec.capacity_kwh:
-            self.soc = min(self._kwh / spec.capacity_kwh, 1.0)
+        if self._capacity_kwh:
+            self.soc = self._kwh / self._capacity_kwh if self._kwh < self._capacity_kwh else 1.0
         if self.kw > 0.0:
-            self.building.books.cost += self.kw * hours * spec.wear_cost_per_kwh
+            self.building.books.cost += self.kw * hours * self._wear_cost
 
 
 class BatteryBank(Storage[Battery]):
@@ -75,8 +78,8 @@ class BatteryBank(Storage[Battery]):
         return self.spec.default == "self-consumption" or self.building.islanded
 
     def propose(self, hours: float) -> None:
-        reserved = self.reserve_soc > self.spec.min_soc and not self.building.islanded
-        self._find_room(hours, self.reserve_soc if reserved else self.spec.min_soc)
+        reserved = self.reserve_soc > self._min_soc and not self.building.islanded
+        self._find_room(hours, self.reserve_soc if reserved else self._min_soc)
         if self.discharge_limit_kw < self._highest_kw:
             self._highest_kw = max(self.discharge_limit_kw, self._lowest_kw)
         if -self.charge_limit_kw > self._lowest_kw:

@@ -1,4 +1,7 @@
-"""A store of energy with losses: a battery or a heat store. Power is positive out of it."""
+"""A store of energy with losses: a battery or a heat store. Power is positive out of it.
+
+These run several times in each step, where a comparison takes a fifth of the time of `min`.
+"""
 
 import math
 
@@ -18,14 +21,16 @@ def charge_room_kw(
     kept_kwh: float, full_kwh: float, limit_kw: float, efficiency: float, hours: float
 ) -> float:
     """The most it can take in steadily for `hours` without passing `full_kwh`."""
-    return max(0.0, min(limit_kw, (full_kwh - kept_kwh) / (efficiency * hours)))
+    room_kw = (full_kwh - kept_kwh) / (efficiency * hours)
+    return limit_kw if room_kw > limit_kw else room_kw if room_kw > 0.0 else 0.0
 
 
 def discharge_room_kw(
     kept_kwh: float, empty_kwh: float, limit_kw: float, efficiency: float, hours: float
 ) -> float:
     """The most it can give out steadily for `hours` without passing `empty_kwh`."""
-    return max(0.0, min(limit_kw, (kept_kwh - empty_kwh) * efficiency / hours))
+    room_kw = (kept_kwh - empty_kwh) * efficiency / hours
+    return limit_kw if room_kw > limit_kw else room_kw if room_kw > 0.0 else 0.0
 
 
 def stored_kwh(
@@ -37,4 +42,5 @@ def stored_kwh(
 ) -> float:
     """The energy held after `hours` at `power_kw` (Ahmadi et al., equations 9 and 10)."""
     drawn_kw = power_kw / discharge_efficiency if power_kw > 0.0 else power_kw * charge_efficiency
-    return max(0.0, kept_kwh - drawn_kw * hours)
+    left_kwh = kept_kwh - drawn_kw * hours
+    return left_kwh if left_kwh > 0.0 else 0.0

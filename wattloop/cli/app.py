@@ -1,7 +1,10 @@
 """Puts the commands together."""
 
+import functools
 import importlib
 import re
+import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -58,5 +61,20 @@ def main(
     """A test bench for energy controllers. Try: wattloop run demo"""
 
 
+def _telling_of_interrupts(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer turns Ctrl-C into exit status 130, without a word."""
+
+    @functools.wraps(command)
+    def told(**arguments: object) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt as stop:
+            print(str(stop) or "Interrupted.", file=sys.stderr)
+            raise
+
+    return told
+
+
 for _name, _job in COMMANDS.items():
-    app.command(_name, short_help=_job)(importlib.import_module(f"wattloop.cli.{_name}").command)
+    _command = importlib.import_module(f"wattloop.cli.{_name}").command
+    app.command(_name, short_help=_job)(_telling_of_interrupts(_command))

@@ -15,7 +15,7 @@ def command(
     scenario: options.ScenarioArgument,
     modbus: Annotated[
         str | None,
-        Option(metavar="HOST:PORT", help="Reach the plant over Modbus TCP, or on a serial port."),
+        Option(metavar="HOST:PORT|DEVICE", help="Reach the plant over Modbus TCP or RTU."),
     ] = None,
     mqtt: Annotated[
         str | None, Option(metavar="URL", help="Reach the plant through this broker.")
@@ -42,7 +42,9 @@ def command(
 
     if bool(modbus or profiles) == bool(mqtt):
         raise InputError("Name one way to the plant: --modbus HOST:PORT or --mqtt URL.")
-    broker = options.mqtt_settings(mqtt, mqtt_prefix, mqtt_ca) if mqtt else None
+    broker = options.mqtt_settings(mqtt, mqtt_prefix, mqtt_ca)
+    if broker and not mqtt:
+        raise InputError("The MQTT options do not go with --modbus.")
     loaded = options.scenario_from(scenario, assignments)
     controller = controller or loaded.ems.controller
     check_chain(controller)

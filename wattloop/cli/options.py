@@ -65,6 +65,7 @@ Timeout = Annotated[
     Option(
         "--timeout",
         min=0,
+        max=10**6,
         metavar="SECONDS",
         help="In lockstep, give up on a controller that is silent this long; 0 never does.",
     ),

@@ -33,25 +33,35 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], align: st
 
 
 @contextlib.contextmanager
-def progress(label: str, total: int | None, done: Callable[[], int]) -> Iterator[None]:
-    """A bar on a terminal. It asks `done` from its own thread, so the work never waits for it."""
+def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and the function that says how much is done."""
     if not sys.stderr.isatty():
-        yield
+        yield lambda done: None
         return
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    stop = threading.Event()
     with Progress(
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False
     ) as bar:
         task = bar.add_task(escape(printable(label)), total=total)
+        yield lambda done: bar.update(task, completed=done, refresh=True)
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int | None, done: Callable[[], int]) -> Iterator[None]:
+    """A bar that asks `done` from its own thread, so the work never waits for it."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    stop = threading.Event()
+    with progress_bar(label, total) as show:
 
         def follow() -> None:
             while not stop.wait(0.2):
-                bar.update(task, completed=done(), refresh=True)
+                show(done())
 
         follower = threading.Thread(target=follow, daemon=True)
         follower.start()

@@ -66,8 +66,7 @@ def shown(options: "BenchOptions", as_json: bool, report: bool) -> Iterator["Ben
         write_report(run, run.folder)
     print_run(run, as_json)
     if stopped and not options.endless:
-        print(f"Interrupted after {run.summary['steps']} steps.", file=sys.stderr)
-        raise KeyboardInterrupt
+        raise KeyboardInterrupt(f"Interrupted after {run.summary['steps']:,} steps.")
     if not (run.passed or stopped):
         raise typer.Exit(1)
 

@@ -17,9 +17,9 @@ from ems import user_code
 from ems.setup import ignore
 from plant.clock import MAX_SPEED, Pace
 from plant.edge import Edge, Event
-from wattloop.recording.seen import log_seen
 from wattloop.running.folder import FORMAT, RUN_FILES, RunFolder, check_folder, write_summary
 from wattloop.running.result import Run, judge
+from wattloop.running.seen import log_seen
 from wattloop.running.table import StepTable
 
 EVENTS_KEPT = 10_000  # in memory; the folder has them all
@@ -144,7 +144,7 @@ class Bench:
         }
 
     def _readings(self) -> dict[str, float]:
-        return dict(zip(self.table.columns, self.edge.simulation.readings(), strict=False))
+        return dict(zip(self.table.columns, self.edge.simulation.read(), strict=False))
 
     def _final_soc(self) -> float | None:
         readings = self._readings()

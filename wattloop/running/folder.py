@@ -1,6 +1,7 @@
 """A run folder: all that is needed to read a run, or to replay it anywhere."""
 
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from configs.fields import time_text
 from configs.loading import scenario_data
 from configs.series import FileSeries
 from configs.site import Floats, Site
+from protocols.addresses import cause
 
 FORMAT = 1
 RUN_FILES = ("scenario.yaml", "inputs.csv", "steps.csv", "seen.csv", "events.jsonl", "summary.json")
@@ -25,8 +27,11 @@ ROWS_AT_ONCE = 20_000
 
 def check_folder(path: Path, names: Iterable[str], overwrite: bool) -> list[Path]:
     """The files that writing `names` would replace. Only an earlier result's ever may be."""
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file, not a folder. Name another with --out.")
+    nearest = next(folder for folder in (path, *path.parents) if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, not a folder. Name another with --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not writable. Name another folder with --out.")
     present = [path / name for name in {*names, REPORT} if (path / name).exists()]
     if present and not (path / "summary.json").exists():
         raise InputError(f"{min(present)} exists, and is no result's. Name another folder.")
@@ -43,7 +48,7 @@ def claim_folder(path: Path, names: Iterable[str], overwrite: bool) -> None:
         for file in present:
             file.unlink()
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}.") from None
+        raise InputError(f"{error.filename}: {cause(error)}.") from None
 
 
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
@@ -123,4 +128,4 @@ class RunFolder:
             with (self.path / name).open("ab") as file:
                 file.write(content)
         except OSError as error:
-            raise InputError(f"{self.path / name}: {error.strerror}.") from None
+            raise InputError(f"{self.path / name}: {cause(error)}.") from None

@@ -29,9 +29,7 @@ class Wires:
     modbus_rtu: str | None = None
     mqtt: MqttSettings | None = None
     dashboard: str | None = None
-    timeout_s: float = (
-        DEFAULT_TIMEOUT_S  # how long a lockstep plant waits for a step; 0 is for ever
-    )
+    timeout_s: float = DEFAULT_TIMEOUT_S  # a lockstep plant's wait for a step; 0 is for ever
     on_ready: Callable[[dict[str, str]], None] = lambda addresses: None
 
 

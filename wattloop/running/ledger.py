@@ -11,7 +11,7 @@ from configs.site import Floats, Site
 from plant.simulation import BOOKED
 from protocols.catalogue import Catalogue
 from protocols.points import DEVICE_TYPES
-from wattloop.stressing.swings import Swings
+from wattloop.running.swings import Swings
 
 Weights = dict[str, float]  # by column
 

@@ -1,7 +1,7 @@
 """What a run gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -81,13 +81,14 @@ def steps_of(run: Run) -> Steps:
 
 
 def final_readings_of(run: Run) -> dict[str, float]:
-    """The true value of each device's points after the last step."""
+    """The true charges, temperatures and counters after the last step, by point."""
     return run._final_readings
 
 
 def recast(run: Run, kind: type[R], summary: dict[str, Any]) -> R:
     """The same run, as a kind that says more in its summary."""
-    return kind(**{key.name: getattr(run, key.name) for key in fields(run)} | {"summary": summary})
+    kept = {key.name: getattr(run, key.name) for key in fields(run)}
+    return replace(kind(**kept), summary=summary)
 
 
 def _blocks_of(run: Run) -> list[Floats]:
@@ -100,7 +101,6 @@ def _blocks_of(run: Run) -> list[Floats]:
         run.folder / "steps.csv",
         usecols=list(run._columns),
         dtype=float,
-        float_precision="round_trip",
         chunksize=ROWS_AT_ONCE,
     ) as chunks:
         return [chunk.to_numpy() for chunk in chunks]

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from configs.errors import InputError, suggest
-from configs.loading import chain_parts
 from configs.scenario import Scenario
 from configs.site import Site
-from ems.controllers import BUILT_IN
-from ems.cycle import check_chain, name_of
+from ems.cycle import check_chain, is_built_in, name_of
 from ems.setup import Controller
 from protocols.mqtt.settings import MqttSettings
 from wattloop.running.bench import Bench, BenchOptions
@@ -31,6 +29,9 @@ class Exec:
     """A shell command that is the controller."""
 
     command: str
+
+    def __str__(self) -> str:
+        return f"exec: {self.command}"
 
 
 def choose_controller(name: str | None, command: str | None) -> str | Exec | None:
@@ -75,7 +76,7 @@ def run_site(
     """Run a site, or a scenario whose files are yet to be read. It writes no report."""
     scenario = site.scenario if isinstance(site, Site) else site
     controller = controller or scenario.ems.controller
-    name = f"exec: {controller.command}" if isinstance(controller, Exec) else name_of(controller)
+    name = str(controller) if isinstance(controller, Exec) else name_of(controller)
     if isinstance(controller, str):
         check_chain(controller)
     via, wires = _route(controller, via, wires)
@@ -112,7 +113,7 @@ def _route(controller: str | Controller | Exec, via: str | None, wires: Wires) -
         if via == "inprocess":
             raise InputError("--exec needs a wire: drop --via inprocess.")
         via = via or "modbus+mqtt"
-    elif BUILT_IN.keys() >= set(chain_parts(controller)):
+    elif is_built_in(controller):
         wires = replace(wires, timeout_s=0)  # ours cannot hang, but a large plan takes its time
     via = via or ("mqtt" if wires.mqtt else "modbus")
     if "modbus" in via:

@@ -26,7 +26,6 @@ class StepTable:
         self.columns = step_columns(catalogue)
         self.ledger = Ledger(site, catalogue, self.columns)
         self.steps = 0
-        self.last_row: list[float] = []
         self.blocks: list[Floats] | None = [] if keep else None
         self._hash = hashlib.sha256(f"{timeline.start_s},{timeline.step_s},{self.columns}".encode())
         self.folder: RunFolder | None = None  # set once the run is ready to go
@@ -37,7 +36,6 @@ class StepTable:
     def add(self, row: list[float]) -> None:
         self._open.fromlist(row)
         self.steps += 1
-        self.last_row = row
         if len(self._open) >= BLOCK_VALUES:
             self.close_block()
         elif self.folder and time.monotonic() >= self._flush_at:

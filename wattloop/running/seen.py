@@ -1,0 +1,39 @@
+"""`seen.csv`: the readings that a controller was given, where faults make them differ."""
+
+from pathlib import Path
+
+import numpy as np
+
+from plant.edge import Edge, Event
+from protocols.state import State
+from wattloop.running.folder import csv_header, csv_rows
+
+SEEN = "seen.csv"
+
+
+def log_seen(edge: Edge, folder: Path) -> None:
+    """Write each step's first state: from the start, or from the first fault injected by hand."""
+    names = [point.name for point in edge.catalogue.device_points]
+    last_step = -1
+
+    def append(state: State) -> None:
+        nonlocal last_step
+        if state.step > last_step and not state.finished:
+            last_step = state.step
+            row = np.array([state.row[-len(names) :]])
+            with (folder / SEEN).open("ab") as file:
+                file.write(csv_rows(int(state["sim.time"]), 0, row))
+
+    def begin() -> None:
+        (folder / SEEN).write_bytes(csv_header(names))
+        edge.on_state.append(append)
+
+    def begin_at_a_fault(event: Event) -> None:
+        if event["kind"] == "fault" and append not in edge.on_state:
+            begin()
+
+    if edge.site.scenario.faults:
+        begin()
+        append(edge.state)
+    else:
+        edge.on_event.append(begin_at_a_fault)
