@@ -4,50 +4,61 @@ A mode locks a reversible unit into heating or cooling. Chosen from a wrong read
 other edge of the comfort band unguarded, whereas the unit's own thermostat feels the true air.
 """
 
+from collections.abc import Callable
 from math import inf, nan
 
-from configs.devices.hvac import COOL, HEAT
+from configs.devices.hvac import COOL, HEAT, Hvac
+from configs.devices.weather import Weather
 from configs.site import Site
-from ems.zone import ZoneModel
 from protocols.state import State
 
 OUTSIDE_K, FAR_K = 0.05, 5.0  # beyond the comfort band
-FROZEN_K = 1.0  # a thermometer is stuck if it stands still while the forecast moves this far
-ASTRAY_K = 15.0  # no forecast is this far from the weather
+FROZEN_K = 1.0  # a thermometer is stuck if it stands still while the scenario's moves this far
+ASTRAY_K = 15.0  # the weather is never this far from the scenario's
 DOUBT_S = 6 * 3600
 SEASON_S = 24 * 3600  # a wrong outdoor reading stays this long in the mean that picks the season
 
 
-class Doubt:
-    """Call it once in each step. It is true while the zone is best left to its own thermostat."""
+class Doubts:
+    """Call it once in each step. It names the zones that are best left to their own thermostats."""
 
-    def __init__(self, zone: ZoneModel, site: Site) -> None:
-        self._zone = zone
-        self._reversible = len(zone.spec.services) == 2
-        self._forecast_c = site.inputs[site.input_key(zone.weather, "temperature_c")][
-            site.timeline.run
-        ]
-        self._outdoor_c = self._forecast_then_c = nan
-        self._until_s = -inf
+    def __init__(self, site: Site, note: Callable[[str, str], None]) -> None:
+        zones = site.devices(Hvac).items()
+        self._bands_c = {name: spec.comfort_c for name, spec in zones if len(spec.services) == 2}
+        self._until_s = dict.fromkeys(self._bands_c, -inf)
+        self._site, self._note, self._warned = site, note, False
+        self._weather = next(iter(site.devices(Weather)), "")
+        self._outdoor_c = self._expected_then_c = nan
 
-    def __call__(self, state: State) -> bool:
-        if not self._reversible:
-            return False
-        zone, now_s = self._zone, state["sim.time"]
-        air_c, mode = state[f"{zone.name}.temperature_c"], state[f"{zone.name}.mode"]
-        low_c, high_c = zone.spec.comfort_c
+    def __call__(self, state: State) -> set[str]:
+        if not self._bands_c:
+            return set()
+        if self._outdoor_is_wrong(state):
+            self._until_s = dict.fromkeys(self._until_s, state["sim.time"] + SEASON_S)
+        doubted = {name for name in self._bands_c if self._is_in_doubt(name, state)}
+        if doubted and not self._warned:
+            self._warned = True
+            self._note(
+                "warning",
+                f"{min(doubted)} is left to its own thermostat while it is outside its comfort "
+                "band, or the thermometers are in doubt.",
+            )
+        return doubted
+
+    def _is_in_doubt(self, name: str, state: State) -> bool:
+        now_s, (low_c, high_c) = state["sim.time"], self._bands_c[name]
+        air_c, mode = state[f"{name}.temperature_c"], state[f"{name}.mode"]
         cold, hot = air_c < low_c - OUTSIDE_K, air_c > high_c + OUTSIDE_K
         unguarded = (cold and mode == COOL) or (hot and mode == HEAT)
-        if self._outdoor_is_wrong(state):
-            self._until_s = now_s + SEASON_S
-        elif unguarded or ((cold or hot) and now_s <= self._until_s):
-            self._until_s = max(self._until_s, now_s + DOUBT_S)
-        return now_s < self._until_s or not low_c - FAR_K < air_c < high_c + FAR_K
+        if unguarded or ((cold or hot) and now_s <= self._until_s[name]):
+            self._until_s[name] = max(self._until_s[name], now_s + DOUBT_S)
+        return now_s < self._until_s[name] or not low_c - FAR_K < air_c < high_c + FAR_K
 
     def _outdoor_is_wrong(self, state: State) -> bool:
-        outdoor_c = state[f"{self._zone.weather}.temperature_c"]
-        forecast_c = float(self._forecast_c[state.step % len(self._forecast_c)])
+        site, outdoor_c = self._site, state[f"{self._weather}.temperature_c"]
+        series_c = site.inputs[site.input_key(self._weather, "temperature_c")]
+        expected_c = series_c.item(site.timeline.history + state.step % site.timeline.steps)
         if outdoor_c != self._outdoor_c:
-            self._outdoor_c, self._forecast_then_c = outdoor_c, forecast_c
-        frozen = abs(forecast_c - self._forecast_then_c) > FROZEN_K
-        return frozen or abs(outdoor_c - forecast_c) > ASTRAY_K
+            self._outdoor_c, self._expected_then_c = outdoor_c, expected_c
+        frozen = abs(expected_c - self._expected_then_c) > FROZEN_K
+        return frozen or abs(outdoor_c - expected_c) > ASTRAY_K

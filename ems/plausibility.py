@@ -39,7 +39,10 @@ class _Gappy(State):
 
 
 class Screen:
-    """It goes by simulated time alone, so a lockstep run is the same on every wire."""
+    """Mends each state: the last good value stands in for a bad one, for a while.
+
+    It goes by simulated time alone, so a lockstep run is the same on every wire.
+    """
 
     def __init__(self, site: Site, catalogue: Catalogue, note: Callable[[str, str], None]) -> None:
         self._site, self._catalogue, self._note = site, catalogue, note

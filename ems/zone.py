@@ -1,6 +1,7 @@
 """The EMS's own model of a thermal zone over one step. It is linear, as the optimizer needs."""
 
-from math import isnan
+from collections.abc import Callable
+from math import exp, expm1, isnan
 from typing import cast
 
 import numpy as np
@@ -28,17 +29,36 @@ class ZoneModel:
         flows = np.array([[-spec.loss_kw_per_k - coupling, coupling], [coupling, -coupling]])
         # Heat does not oscillate, so both are real, whatever type numpy gives them.
         self._rates, self._modes = map(np.real, np.linalg.eig(flows / capacities))
+        self._inverse = np.linalg.inv(self._modes)
         keep, k_per_kw = self.responses(np.array([site.timeline.step_h]))
         self.keep: list[list[float]] = keep[0].tolist()
         self.k_per_kw: list[float] = k_per_kw[0].tolist()
 
     def responses(self, hours: Floats) -> tuple[Floats, Floats]:
         """`keep` and `k_per_kw` over each of these lengths of time."""
-        modes, inverse = self._modes, np.linalg.inv(self._modes)
+        modes, inverse = self._modes, self._inverse
         rates = hours[:, None, None] * self._rates
         means = np.divide(np.expm1(rates), rates, out=np.ones(rates.shape), where=rates != 0)
         per_kw = (modes * means @ inverse)[:, :, 0] * hours[:, None]
         return modes * np.exp(rates) @ inverse, per_kw / self.spec.heat_capacity_kwh_per_k
+
+    def course(
+        self, air_c: float, mass_c: float, drive_kw: float
+    ) -> Callable[[float], tuple[float, float]]:
+        """Air and mass after any number of hours under a steady drive."""
+        starts = (self._inverse @ (air_c, mass_c)).tolist()
+        gains = (self._inverse[:, 0] * drive_kw / self.spec.heat_capacity_kwh_per_k).tolist()
+        terms = list(zip(self._rates.tolist(), starts, gains, strict=True))
+        air, mass = self._modes.tolist()
+
+        def after_c(hours: float) -> tuple[float, float]:
+            first, second = (
+                start * exp(rate * hours) + gain * (expm1(rate * hours) / rate if rate else hours)
+                for rate, start, gain in terms
+            )
+            return air[0] * first + air[1] * second, mass[0] * first + mass[1] * second
+
+        return after_c
 
     def drive_kw(self, outdoor_c: Values, irradiance_w_m2: Values) -> Values:
         """What drives the zone with the unit off: loss × outdoor temperature, and the gains."""
@@ -69,14 +89,17 @@ class ZoneModel:
                     return sign * min(spec.rated_kw, (sensible_kw + latent_kw) / service.cop)
         return 0.0
 
+    def moved_kw(self, power_kw: float) -> float:
+        """The heat that the unit puts into the air at `power_kw`, signed as above."""
+        spec = self.spec
+        if power_kw >= 0.0:
+            return power_kw * spec.services[0].cop
+        return min(power_kw * spec.services[-1].cop + spec.latent_kw, 0.0)
+
     def after_c(
         self, air_c: float, mass_c: float, drive_kw: float, power_kw: float
     ) -> tuple[float, float]:
         """Air and mass at the step's end, with the unit at `power_kw`, signed as above."""
-        spec = self.spec
-        if power_kw > 0.0:
-            drive_kw += power_kw * spec.services[0].cop
-        elif power_kw < 0.0:
-            drive_kw -= max(-power_kw * spec.services[-1].cop - spec.latent_kw, 0.0)
+        drive_kw += self.moved_kw(power_kw)
         kept_c = self.keep[1][0] * air_c + self.keep[1][1] * mass_c
         return self.free_c(air_c, mass_c, drive_kw), kept_c + self.k_per_kw[1] * drive_kw

@@ -2,20 +2,17 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from configs.devices.hvac import Hvac
-from configs.devices.hydrogen import HydrogenTank
-from configs.devices.store import Store
 from configs.errors import InputError
 from configs.site import Site
 from ems.cycle import check_chain
-from ems.optimizer.prices import dearest_kwh
-from ems.optimizer.problem import Problem
+from ems.optimizer.problem import subject
 from ems.setup import Controller, ignore
-from wattloop.planning import PLAN_FILE, Plan, plan_site, solved, write_plan
+from wattloop.planning import PLAN_FILE, Plan, write_plan
+from wattloop.regret import Judge
 from wattloop.running.bench import Bench, BenchOptions
 from wattloop.running.folder import FORMAT, RUN_FILES, claim_folder, write_summary
 from wattloop.running.result import Run
@@ -26,8 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_CONTROLLERS = 100
-NEGLECT = 10.0  # a kWh that is withheld from the occupants counts as this many of the dearest
-PRECISION = 2e-4  # of the optimum, as a share: a regret this little below zero is zero
+MOST_WARNINGS_A_RUN = 3
 SCORES = ("regret", "saving_share", "charge_adjustment", "penalty")
 
 
@@ -88,6 +84,7 @@ def compare_with_progress(
     report: bool,
     on_bench: Callable[[Bench], None] = ignore,
 ) -> Comparison:
+    """As `compare`. `on_bench` is called as each run begins."""
     from wattloop.inputs.build import build_site
 
     loaded = load(scenario, changes)
@@ -99,12 +96,8 @@ def compare_with_progress(
     runs = []
     for number, controller in enumerate(chosen, 1):
         options = BenchOptions(folder and folder / f"run-{number}", on_bench=on_bench)
-        runs.append(judge.score(controller, via, options))
-    idle = next((run for run in runs if run.summary["controller"] == "idle"), None)
-    possible = (idle or judge.score("idle", "inprocess", BenchOptions())).summary["regret"]
-    for run in runs:
-        worthwhile = possible > judge.precision
-        run.summary["saving_share"] = 1 - run.summary["regret"] / possible if worthwhile else None
+        runs.append(run_site(site, controller, via, options))
+    possible = _score(judge, site, runs)
     summary = {
         "format": FORMAT,
         "scenario": loaded.name,
@@ -124,70 +117,16 @@ def compare_with_progress(
     return result
 
 
-class Judge:
-    """Scores runs against the optimum, which it finds again for each run's own final charge."""
-
-    def __init__(self, site: Site) -> None:
-        self._site, self._problem = site, Problem.whole_run(site)
-        self.optimum = plan_site(site)
-        kwh = dearest_kwh(self._problem)
-        self.precision = PRECISION * max(abs(self.optimum.cost), kwh)
-        # A kelvin-hour of discomfort saves the electricity that would have made up its loss.
-        zones = site.scenario.groups(Hvac).values()
-        saved_kwh = max((z.loss_kw_per_k / s.cop for z in zones for s in z.services), default=0.0)
-        self._prices = {
-            "unserved_kwh": NEGLECT * kwh,
-            "unserved_heat_kwh": NEGLECT * kwh,
-            "discomfort_kh": NEGLECT * kwh * saved_kwh,
-        }
-
-    def score(self, controller: str | Controller, via: str, options: BenchOptions) -> Run:
-        benches: list[Bench] = []
-
-        def keep(bench: Bench) -> None:
-            benches.append(bench)
-            options.on_bench(bench)
-
-        run = run_site(self._site, controller, via, replace(options, on_bench=keep))
-        problem, least = self._problem, self.optimum.cost
-        left = _final_charges(benches[0])
-        if any(abs(left[name] - soc) > 1e-6 for name, soc in problem.final_soc.items()):
-            problem = replace(problem, final_soc=left)
-            least = _least_cost(problem)
-        penalty = self._penalty(run, problem, least)
-        regret = run.kpi["cost"] + penalty - least
-        scores = {
-            "regret": 0.0 if -self.precision < regret < 0.0 else regret,
-            "saving_share": None,
-            "charge_adjustment": self.optimum.cost - least,
-            "penalty": penalty,
-        }
-        return replace(run, summary=run.summary | scores)
-
-    def _penalty(self, run: Run, problem: Problem, least: float) -> float:
-        """For unserved load and discomfort beyond the optimum's: all they can save, and more."""
-        unavoidable = {key: self.optimum.kpi[key] or 0.0 for key in self._prices}
-        allowance = {key: max(run.kpi[key] or 0.0, unavoidable[key]) for key in self._prices}
-        excess = {key: allowance[key] - unavoidable[key] for key in self._prices}
-        if max(excess.values()) < 1e-5:
-            return 0.0
-        priced = sum(self._prices[key] * amount for key, amount in excess.items())
-        saved = least - _least_cost(replace(problem, allowance=allowance))
-        return float(priced + max(saved, 0.0))
-
-
-def _least_cost(problem: Problem) -> float:
-    return solved(problem).cost
-
-
-def _final_charges(bench: Bench) -> dict[str, float]:
-    """From the plant's true values, which no fault of a sensor can touch."""
-    names = (point.name for point in bench.edge.catalogue.device_points)
-    true, site = dict(zip(names, bench.edge.simulation.readings(), strict=True)), bench.site
-    charges = {name: true[f"{name}.soc"] for name in site.devices(Store)}
-    for name, tank in site.devices(HydrogenTank).items():
-        charges[name] = true[f"{name}.mass_kg"] / tank.capacity_kg if tank.capacity_kg else 0.0
-    return charges
+def _score(judge: Judge, site: Site, runs: list[Run]) -> float:
+    """Add its scores to each run's summary. Returns the possible saving: the regret of `idle`."""
+    for run in runs:
+        run.summary.update(judge.score(run))
+    idle = next((run.summary for run in runs if run.summary["controller"] == "idle"), None)
+    possible: float = (idle or judge.score(run_site(site, "idle", "inprocess")))["regret"]
+    for run in runs:
+        worthwhile = possible > judge.precision
+        run.summary["saving_share"] = 1 - run.summary["regret"] / possible if worthwhile else None
+    return possible
 
 
 def _checked(controllers: Iterable[str | Controller] | None, own: str) -> list[str | Controller]:
@@ -217,9 +156,14 @@ def _warnings(site: Site, optimum: Plan, runs: list[Run]) -> list[str]:
         warnings.append("The optimum runs without the faults, so each regret includes their cost.")
     if optimum.summary["status"] != "optimal":
         gap = optimum.summary["gap"]
-        warnings.append(f"The optimum is the best plan found; one may be up to {gap:.4g} cheaper.")
+        cheaper = f"up to {gap:.4g} cheaper" if gap else "cheaper"
+        warnings.append(f"The optimum is the best plan found; one may be {cheaper}.")
+    known = set(map(subject, warnings))
     for run in runs:
-        own = [e["message"] for e in run.events if e["kind"] in ("warning", "refused")]
-        own = [message for message in own if message not in warnings]
-        warnings += [f"{run.summary['controller']}: {message}" for message in own[:3]]
+        told = [e["message"] for e in run.events if e["kind"] in ("warning", "refused")]
+        news = {subject(text): text for text in told if subject(text) not in known}
+        own = list(news.values())[:MOST_WARNINGS_A_RUN]
+        if missed := [check["kpi"] for check in run.summary["expect"] if not check["passed"]]:
+            own.append(f"It misses the scenario's expect for {', '.join(missed)}.")
+        warnings += [f"{run.summary['controller']}: {message}" for message in own]
     return warnings

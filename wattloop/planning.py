@@ -13,17 +13,19 @@ from configs.errors import InputError, PeerError
 from configs.site import Floats, Site
 from ems.optimizer import check_solver, solve
 from ems.optimizer.problem import Problem, Schedule, SolverFailed
+from protocols.catalogue import Catalogue
 from protocols.state import State
 from wattloop.running.folder import FORMAT, claim_folder, csv_header, csv_rows, write_summary
-from wattloop.running.result import Run
+from wattloop.running.result import Run, site_of, steps_of
 from wattloop.running.runner import run_site
+from wattloop.running.table import step_columns
 from wattloop.scenarios import ScenarioSource, load
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PLAN_FILE = "plan.csv"
-LOOK_UP_KEYS = ("power_kw", "heat_kw", "soc", "mass_kg", "temperature_c", "import_price")
+LOOK_UP_KEYS = ("power_kw", "heat_kw", "soc", "mass_kg", "temperature_c", "import_price", "cost")
 FAITHFUL = 5e-4  # a plan's cost in the plant is this near to what it said
 
 
@@ -98,7 +100,7 @@ def plan(
 
 def plan_site(site: Site, solver: str = "milp") -> Plan:
     """Plan a site whose files are read. It writes nothing."""
-    importlib.import_module("ems.optimizer.milp")  # loading the solver is no part of solving
+    importlib.import_module("ems.optimizer.milp")  # `solve_s` leaves out the loading of HiGHS
     started = time.perf_counter()
     schedule = solved(Problem.whole_run(site), solver)
     solve_s = time.perf_counter() - started
@@ -107,7 +109,7 @@ def plan_site(site: Site, solver: str = "milp") -> Plan:
     if abs(cost - schedule.cost) > FAITHFUL * abs(cost) + 1e-4:
         warnings.append(
             f"In the plant this plan costs {cost:.6g}, not {schedule.cost:.6g}: "
-            "a plan does not see what switches within a step."
+            "a plan does not see what changes within a step."
         )
     summary = {
         "format": FORMAT,
@@ -125,6 +127,7 @@ def plan_site(site: Site, solver: str = "milp") -> Plan:
 
 
 def solved(problem: Problem, solver: str = "milp") -> Schedule:
+    """For a command, a solver that fails is an error. A controller falls back instead."""
     try:
         return solve(problem, solver)
     except SolverFailed as error:
@@ -139,25 +142,22 @@ def _play(site: Site, schedule: Schedule) -> Run:
     return run_site(replace(site, scenario=sound), plan, "inprocess")
 
 
-def _columns(result: Plan) -> dict[str, Floats]:
-    run = result.run
-    return dict(zip(run._columns, np.concatenate(run._blocks or []).T, strict=True))
-
-
 def look_up(result: Plan) -> dict[str, Floats]:
     """The columns of the look-up table (Ahmadi et al., table III), without loading pandas."""
-    return {
-        name: values
-        for name, values in _columns(result).items()
-        if name.rpartition(".")[2] in (*LOOK_UP_KEYS, "cost") and not np.isnan(values).all()
-    }
+    steps = steps_of(result.run)
+    names = [name for name in _column_names(result) if name.rpartition(".")[2] in LOOK_UP_KEYS]
+    return {name: steps[name] for name in names if not np.isnan(steps[name]).all()}
 
 
 def write_plan(result: Plan, path: Path) -> None:
-    timeline, columns = result.run._site.timeline, _columns(result)
-    rows = csv_rows(timeline.start_s, timeline.step_s, np.column_stack(list(columns.values())))
+    timeline, columns = site_of(result.run).timeline, _column_names(result)
+    rows = csv_rows(timeline.start_s, timeline.step_s, steps_of(result.run).each(columns))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(csv_header(columns) + rows)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}.") from None
+
+
+def _column_names(result: Plan) -> list[str]:
+    return step_columns(Catalogue(site_of(result.run).scenario))

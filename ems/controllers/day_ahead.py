@@ -22,6 +22,7 @@ class DayAhead:
     def __init__(self, setup: Setup) -> None:
         self._timeline, self._solver = setup.site.timeline, setup.site.scenario.ems.solver
         check_solver(self._solver)
+        self._sure = setup.site.scenario.ems.forecast == "perfect"
         self._planner = Planner(setup)
         self._schedule: Schedule | None = None
         self._edges: Indices = np.zeros(1, np.int64)  # the steps at which its periods begin
@@ -54,7 +55,7 @@ class DayAhead:
         count = planner.steps_ahead(step, today)
         futures = planner.forecaster.expected(step, count)
         edges = planner.edges(futures, count, today, TOMORROW_PERIOD_H)
-        effort = Effort(GAP, NODES, firm_h=today * timeline.step_h)
+        effort = Effort(GAP, NODES, firm_h=today * timeline.step_h, bursts=self._sure)
         self._schedule = planner.plan(futures, edges, later, effort, self._solver)
         good_for = min(today, count, count if self._schedule else ceil(RETRY_S / timeline.step_s))
         self._edges, self._valid = edges + step, range(step, step + good_for)

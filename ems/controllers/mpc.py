@@ -1,14 +1,16 @@
 """Plans again every step from the measured state, against several possible futures at once."""
 
-from math import isnan, nan
+from math import ceil, isnan, nan
 
 import numpy as np
 
 from configs.devices.genset import Genset
+from configs.devices.grid import Grid
 from configs.devices.hvac import Hvac
 from configs.devices.store import Store
+from ems.forecast import Futures
 from ems.forecast.persistence import PAST_DAYS
-from ems.optimizer.problem import Effort
+from ems.optimizer.problem import Effort, Indices
 from ems.planning.planner import Planner
 from ems.plausibility import Blind
 from ems.setup import Setup, Strategy
@@ -19,13 +21,14 @@ SURE_PERIODS = 144  # at the start of a plan that knows the future
 LONGEST_PERIOD_H = 6
 DEVICES_IN_ALL_FUTURES = 240  # bounds the work of a step
 GENSET_SIZE = 24  # in plain devices
+GAP, NODES = 1e-3, 40
 
 
 class Mpc:
     def __init__(self, setup: Setup) -> None:
         site = setup.site
         self._planner = Planner(setup)
-        self._step_s, self._sure = site.timeline.step_s, site.scenario.ems.forecast == "perfect"
+        self._site, self._sure = site, site.scenario.ems.forecast == "perfect"
         size = len(site.scenario.devices) + GENSET_SIZE * len(site.devices(Genset))
         self._futures = min(DEVICES_IN_ALL_FUTURES // size, PAST_DAYS)
         self._vital = [f"{name}.soc" for name in site.devices(Store)]
@@ -60,13 +63,24 @@ class Mpc:
             edges = planner.edges(futures, count, planner.grain, LONGEST_PERIOD_H)
         for key, value in forecaster.measured(state).items():
             futures[key] = np.where(np.arange(count) < edges[1], value, futures[key])
-        firm_h = 24.0 if self._sure else int(edges[1]) * self._step_s / 3600
-        effort = Effort(gap=1e-3, nodes=0, firm_h=firm_h, polish=False)
-        schedule = planner.plan(futures, edges, later, effort, "milp")
+        schedule = planner.plan(futures, edges, later, self._effort(futures, edges), "milp")
         self._valid, self._planned = range(step, step + edges[1]), None
         if schedule:
             self._planned = {point: values.item(0) for point, values in schedule.setpoints.items()}
             self._planned_kw = planner.follower.missing_kw(state, {**self._planned, **later})
+
+    def _effort(self, futures: Futures, edges: Indices) -> Effort:
+        """It branches only where selling pays more than buying: a dive would then never sell."""
+        site = self._site
+        firm_h = 24.0 if self._sure else int(edges[1]) * site.timeline.step_h
+        firm, nodes = slice(ceil(firm_h / site.timeline.step_h - 1e-9)), 0
+        for name in site.devices(Grid):
+            buy, sell = (
+                futures[site.input_key(name, key)][0, firm]
+                for key in ("import_price", "export_price")
+            )
+            nodes = NODES if (sell > buy).any() else 0
+        return Effort(GAP, nodes, firm_h=firm_h, polish=False, bursts=False)
 
 
 def build(setup: Setup) -> Strategy:

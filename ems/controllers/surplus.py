@@ -11,7 +11,7 @@ from configs.devices.hvac import COOL, HEAT, Hvac, Service
 from configs.devices.load import Load
 from configs.devices.renewable import Renewable
 from configs.site import Site
-from ems.doubt import Doubt
+from ems.doubt import Doubts
 from ems.setup import Setup, Strategy
 from ems.zone import ZoneModel
 from protocols.catalogue import Setpoints
@@ -139,7 +139,7 @@ class SurplusRule:
 def build(setup: Setup) -> Strategy:
     site, rule = setup.site, SurplusRule(setup.site)
     zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
-    doubts = [Doubt(zone, site) for zone in zones]
+    doubts = Doubts(site, setup.note)
     sources = [f"{name}.available_kw" for name in site.devices(Renewable)]
     loads = [f"{name}.power_kw" for name in site.devices(Load)]
     if not zones:
@@ -153,9 +153,10 @@ def build(setup: Setup) -> Strategy:
         signals = {"surplus_kw": surplus_kw, "mean_kw": rule.surplus.mean, "deviation": rule.signal}
         setup.publish("surplus", signals)
         setpoints: dict[str, float] = {}
-        for zone, doubt in zip(zones, doubts, strict=True):
+        doubted = doubts(state)
+        for zone in zones:
             free_c = zone.free_now_c(state)
-            mode, setpoint_c = (nan, nan) if doubt(state) else rule.thermostat(zone, free_c)
+            mode, setpoint_c = (nan, nan) if zone.name in doubted else rule.thermostat(zone, free_c)
             setpoints |= {f"{zone.name}.mode": mode, f"{zone.name}.setpoint_c": setpoint_c}
         return setpoints
 

@@ -3,6 +3,7 @@
 `wattloop/sizing/engine/year.py` takes the same steps for many designs at once.
 """
 
+from collections.abc import Callable
 from math import isnan
 
 from configs.devices.genset import Genset
@@ -17,7 +18,7 @@ from ems.demand import NetDemand
 from ems.dispatch.busbar import Busbar, Unit, sides
 from ems.dispatch.mains import Mains
 from ems.dispatch.rules import clamp, worthwhile_kw
-from ems.dispatch.units import Bank, Fleet, tank_range_kw
+from ems.dispatch.units import Bank, Fleet, tank_content_kw, tank_room_kw
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
@@ -59,6 +60,7 @@ class MeritOrder:
             return None  # with a reading missing, the set points stay as they are
         mains.observe(state)
         self._read(bus, state, later)
+        # A crumb is the most that rounding can hide: no set starts for less.
         crumb_kw = ROUNDING * (self._stored_kw + sum(abs(state[point]) for point in self._powers))
         for bank in self._banks:
             bus.follow(bank)
@@ -85,15 +87,16 @@ class MeritOrder:
         for name in self._stacks:
             bus.fed_kw[self._side[name]] -= later.get(f"{name}.setpoint_kw", 0.0)
 
-    def _tank_kw(self, state: State, end: int) -> dict[str, float]:
-        """Each tank's room (0) or content (1). One whose reading is missing has neither."""
+    def _each_tank(
+        self, state: State, measure: Callable[[HydrogenTank, float, float], float]
+    ) -> dict[str, float]:
         return {
-            name: max(0.0, tank_range_kw(spec, state[f"{name}.mass_kg"], self._hours)[end])
+            name: measure(spec, state[f"{name}.mass_kg"], self._hours)
             for name, spec in self._tanks.items()
         }
 
     def _use_hydrogen(self, bus: Busbar, state: State, crumb_kw: float) -> None:
-        content_kw = self._tank_kw(state, 1)
+        content_kw = self._each_tank(state, tank_content_kw)
         for fleet in self._on_hydrogen:
             tank, efficiency = fleet.spec.fuel, fleet.full_load_efficiency
             fuelled_kw = max(content_kw[tank], 0.0) * efficiency
@@ -105,10 +108,8 @@ class MeritOrder:
         heat_kw -= sum(fleet.heat_kw for fleet in self._on_hydrogen)
         price = state[f"{self._mains.name}.import_price"]
         for fleet in self._on_fuel:
-            prices, missing_kw = (
-                fleet.prices._replace(electricity=price),
-                bus.missing_kw(fleet.side),
-            )
+            prices = fleet.prices._replace(electricity=price)
+            missing_kw = bus.missing_kw(fleet.side)
             kw = worthwhile_kw(fleet.curves, fleet.sets, prices, missing_kw, heat_kw, crumb_kw)
             fleet.start(bus, kw, LARGEST, crumb_kw)
             heat_kw -= fleet.heat_kw
@@ -137,7 +138,7 @@ class MeritOrder:
             bus.follow(bank)
 
     def _make_hydrogen(self, bus: Busbar, state: State, later: Setpoints) -> dict[str, float]:
-        room_kw, setpoints = self._tank_kw(state, 0), {}
+        room_kw, setpoints = self._each_tank(state, tank_room_kw), {}
         for name, spec in self._stacks.items():
             if (point := f"{name}.setpoint_kw") not in later:
                 most_kw = clamp(room_kw[spec.tank] / spec.efficiency, 0.0, spec.rated_kw)

@@ -31,11 +31,15 @@ def battery_range_kw(spec: Battery, soc: float, hours: float) -> tuple[float, fl
     return -clamp(fill_kw, 0.0, spec.charge_kw), clamp(empty_kw, 0.0, spec.discharge_kw)
 
 
-def tank_range_kw(spec: HydrogenTank, mass_kg: float, hours: float) -> tuple[float, float]:
-    """The hydrogen that it can take and give, in kW."""
-    per_kg = spec.kwh_per_kg / hours
+def tank_room_kw(spec: HydrogenTank, mass_kg: float, hours: float) -> float:
+    """The hydrogen that it can take. If its reading is missing, none."""
+    return max(0.0, spec.capacity_kg - mass_kg) * (spec.kwh_per_kg / hours)
+
+
+def tank_content_kw(spec: HydrogenTank, mass_kg: float, hours: float) -> float:
+    """The hydrogen that it can give. If its reading is missing, none."""
     usable_kg = (mass_kg - spec.min_soc * spec.capacity_kg) * spec.efficiency
-    return max(spec.capacity_kg - mass_kg, 0.0) * per_kg, max(usable_kg, 0.0) * per_kg
+    return max(0.0, usable_kg) * (spec.kwh_per_kg / hours)
 
 
 class Bank(Unit):
@@ -61,9 +65,12 @@ class Bank(Unit):
 
     def setpoints(self, margin_kw: float) -> dict[str, float]:
         kw = min(self.kw + margin_kw, self.high_kw) if self.kw > 0.0 else self.kw
-        end, room_kw = (1, self.high_kw) if kw > 0.0 else (0, self.low_kw)
+        room_kw = self.high_kw if kw > 0.0 else self.low_kw
         share = kw / room_kw if room_kw else 0.0
-        return {point: share * ends[end] for point, ends in self._ranges.items()}
+        return {
+            point: share * (high_kw if kw > 0.0 else low_kw)
+            for point, (low_kw, high_kw) in self._ranges.items()
+        }
 
     def released(self) -> dict[str, float]:
         return dict.fromkeys(self._ranges, nan)

@@ -15,6 +15,7 @@ from configs.devices.hvac import Hvac
 from configs.devices.hydrogen import HydrogenTank
 from configs.devices.store import Battery, Store
 from configs.site import Floats, Site
+from ems.zone import ZoneModel
 
 Indices = NDArray[np.int64]
 
@@ -86,6 +87,7 @@ class Effort:
     seconds: float = inf  # only in real time, for a run in lockstep must repeat exactly
     firm_h: float = inf  # later periods only look ahead, so their whole numbers may be fractions
     polish: bool = True  # whether to refine the curves, and even out the powers
+    bursts: bool = True  # whether the weather is sure enough to foresee when on/off units run
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,16 @@ class Problem:
     def input(self, device: str, setting: str) -> Floats:
         return self.inputs[self.site.input_key(device, setting)]
 
+    def start_c(self, zone: str) -> tuple[float, float]:
+        """The temperatures of its air and of its mass at the start."""
+        return self.start[f"{zone}.temperature_c"], self.start[f"{zone}.mass_temperature_c"]
+
+    def drive_kw(self, zone: ZoneModel) -> Floats:
+        """What drives it in each period with its unit off."""
+        outdoor_c, sunlit = self.input(zone.weather, "temperature_c"), zone.spec.solar_gain_m2
+        sun = self.input(zone.weather, "irradiance_w_m2") if sunlit else np.zeros_like(outdoor_c)
+        return zone.drive_kw(outdoor_c, sun)
+
     def months(self) -> Indices:
         """The local month in which each period begins: the peak import is billed by month."""
         local_time = self.site.timeline.local_time
@@ -146,11 +158,17 @@ class SolverFailed(Exception):
     """The solver has no plan at all. Its message says why."""
 
 
+def subject(warning: str) -> str:
+    """A warning without its figures, by which to tell that it has been given before."""
+    return warning.partition(":")[0]
+
+
 def initial_state(site: Site) -> dict[str, float]:
     """All that a plan must know of the past, as it is before the first step."""
     state = {f"{name}.soc": spec.initial_soc for name, spec in _stores(site).items()}
     for name, zone in site.devices(Hvac).items():
         state[f"{name}.temperature_c"], state[f"{name}.mass_temperature_c"] = zone.start_c
+        state[f"{name}.running"] = False
     for name, genset in site.devices(Genset).items():
         state[f"{name}.power_kw"] = genset.initial_kw
         state[f"{name}.switched_h"] = inf  # since it last started or stopped

@@ -8,9 +8,9 @@ from configs.devices.hvac import COOL, HEAT, Hvac
 from configs.devices.hydrogen import Electrolyzer
 from configs.devices.link import Link
 from configs.devices.store import Battery
-from configs.site import Site
 from ems.demand import NetDemand
-from ems.doubt import Doubt
+from ems.doubt import Doubts
+from ems.setup import Setup, ignore
 from ems.zone import ZoneModel
 from protocols.catalogue import Setpoints
 from protocols.state import State
@@ -22,23 +22,27 @@ ROUNDING = 1e-6  # what float32 readings and set points may hide of a power
 class Follower:
     """Call `observe` once in each step, and then `follow`."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, setup: Setup) -> None:
+        site = setup.site
         self._demand = NetDemand(site, dict.fromkeys(site.group_of, 0))
         zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
         self._reversible = [zone for zone in zones if len(zone.spec.services) == 2]
-        self._doubts = {zone.name: Doubt(zone, site) for zone in self._reversible}
+        self._doubts = Doubts(
+            site, ignore if "surplus" in setup.later else setup.note
+        )  # one warning
         self.doubted: set[str] = set()  # the zones whose readings cannot be trusted
         self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
         self._gensets = list(site.devices(Genset))
         self._electrolyzers = list(site.devices(Electrolyzer))
         grid = next(iter(site.devices(Grid).values()), Grid())
         self._limit_kw = inf if grid.import_limit_kw is None else grid.import_limit_kw
-        settings, lossy = site.scenario.ems, bool(site.devices(Link))  # losses are not seen here
+        # `missing_kw` leaves out the losses of links, so with one it cannot judge the switches.
+        settings, lossy = site.scenario.ems, bool(site.devices(Link))
         self._may_buy = settings.charge_from_grid or lossy
         self._may_sell = settings.export_from_battery or lossy
 
     def observe(self, state: State) -> None:
-        self.doubted = {name for name, doubt in self._doubts.items() if doubt(state)}
+        self.doubted = self._doubts(state)
 
     def missing_kw(self, state: State, setpoints: Setpoints) -> float:
         """What is left for the batteries and the grid under these set points."""
@@ -62,7 +66,7 @@ class Follower:
 
         A zone whose readings are in doubt is left to its own thermostat, which guards both.
         """
-        changes = {}
+        changes: dict[str, float] = {}
         for zone in self._reversible:
             mode, setpoint = f"{zone.name}.mode", f"{zone.name}.setpoint_c"
             if mode not in planned:

@@ -21,6 +21,7 @@ from ems.optimizer.problem import (
     Schedule,
     SolverFailed,
     final_charges,
+    subject,
 )
 from ems.planning.claimed_zones import ClaimedZones
 from ems.planning.follower import Follower
@@ -42,7 +43,7 @@ class Planner:
         self._timeline = timeline = setup.site.timeline
         self.forecaster = Forecaster(self._site)
         self._tracker, self.claimed_zones = Tracker(self._site), ClaimedZones(setup)
-        self.follower = Follower(self._site)
+        self.follower = Follower(setup)
         self._final_soc = final_charges(self._site)
         self._fallback = self_consumption.build(setup)
         self._catalogue, self._mains = Catalogue(self._site.scenario), Mains(self._site)
@@ -54,9 +55,9 @@ class Planner:
         self.grain = ceil(shortest_s / timeline.step_s)  # steps in the shortest period
 
     def observe(self, state: State) -> tuple[int, State]:
-        """The step by the state's clock, which on real hardware is all there is.
+        """Take in a state. Returns its step, and its readings with NaN for those that are lost.
 
-        In the state that it returns a lost reading is NaN: a plan can do without it.
+        The step is counted from the state's time, for real devices have no step number.
         """
         state = State(self._catalogue, state.row)
         self._mains.observe(state)
@@ -80,7 +81,7 @@ class Planner:
         return min(max(horizon, at_least), self._timeline.steps - step % self._timeline.steps)
 
     def edges(self, futures: Futures, count: int, fine: int, longest_h: float) -> Indices:
-        """Of periods: short for `fine` steps, then ever longer, but parted at price changes."""
+        """Where periods begin: short for `fine` steps, then ever longer, parted at new prices."""
         fine, hour = min(fine, count), 3600 // self._timeline.step_s
         edges = [*range(0, fine, self.grain), fine]
         changes = np.zeros(count, bool)
@@ -97,7 +98,7 @@ class Planner:
     def plan(
         self, futures: Futures, edges: Indices, later: Setpoints, effort: Effort, solver: str
     ) -> Schedule | None:
-        """From the step last observed. None if the solver fails."""
+        """A schedule from the step last observed on, or None if the solver fails."""
         assert self.step is not None
         timeline, start = self._timeline, self._tracker.state
         later = self.claimed_zones.claims(later)
@@ -140,6 +141,7 @@ class Planner:
         return SURPRISE * limit_kw * max(self._timeline.step_h, 0.5)
 
     def fall_back(self, state: State, later: Setpoints) -> Setpoints:
+        """The set points of self-consumption, with all others that a plan has set withdrawn."""
         fallback = self._fallback(state, later) or {}
         self._held |= dict.fromkeys(fallback, nan)
         return self._held | {point: kw for point, kw in fallback.items() if kw is not None}
@@ -147,8 +149,7 @@ class Planner:
     def _warn(self, message: str) -> None:
         """Each warning at most once a day, whatever its figures."""
         assert self.step is not None
-        subject = message.partition(":")[0]
-        last = self._warned.get(subject)
+        last = self._warned.get(subject(message))
         if last is None or (self.step - last) * self._timeline.step_h >= 24:
-            self._warned[subject] = self.step
+            self._warned[subject(message)] = self.step
             self._setup.note("warning", message)

@@ -42,6 +42,7 @@ class Tracker:
             for key, point in ((air, air), (mass, mass if zone.mass else air)):
                 if abs(state[point]) <= SANE_C:
                     self.state[key] = state[point]
+            self.state[f"{name}.running"] = state.step > 0 and state[f"{name}.power_kw"] > 0.0
         for name, genset in self._gensets.items() if state.step else ():
             self._observe_genset(name, genset, state, hours)
         for name in self._meters:

@@ -109,6 +109,11 @@ def test_the_command_gives_each_run_and_keeps_its_folder(tmp_path):
     assert {path.name for path in out.iterdir()} == {"summary.json", "plan.csv", "run-1"}
 
 
+def test_a_missed_expect_is_a_warning():
+    result = compare(scenario(HOME, expect={"cost": {"max": 0.5}}), ["idle", "day-ahead"])
+    assert result.summary["warnings"] == ["idle: It misses the scenario's expect for cost."]
+
+
 def test_a_wrong_name_is_refused_before_anything_is_written(tmp_path):
     with pytest.raises(wattloop.InputError, match="Did you mean mpc"):
         compare(scenario(HOME), ["idle", "mcp"], out=tmp_path / "out")

@@ -54,8 +54,9 @@ def command(
 
 def _print_look_up(result: "Plan") -> None:
     from wattloop.planning import look_up
+    from wattloop.running.result import site_of
 
-    timeline, columns = result.run._site.timeline, look_up(result)
+    timeline, columns = site_of(result.run).timeline, look_up(result)
     names = list(columns)[:MOST_COLUMNS]
     clock = "%m-%d %H:%M:%S" if timeline.step_s % 60 else "%m-%d %H:%M"
     rows = [

@@ -1,5 +1,7 @@
 """The exact solver: every device adds its part to one model, and HiGHS solves it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from configs.devices.base import DeviceSpec
@@ -7,14 +9,27 @@ from configs.errors import InputError
 from configs.site import Floats
 from ems.optimizer.milp.devices import PARTS
 from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.on_off import on_off_powers_kw
 from ems.optimizer.milp.solver import solve_model
-from ems.optimizer.problem import Problem, Schedule
+from ems.optimizer.problem import Problem, Schedule, subject
 
 MOST_COLUMNS = 3_000_000  # about 3 GB in the solver
 NEGLIGIBLE = 1e-4  # kWh, or kelvin-hours
 
 
 def solve_exactly(problem: Problem) -> Schedule:
+    """With on/off zones it solves twice: for their set points, and then around their bursts."""
+    first = _solve(problem)
+    if not (bursts_kw := problem.effort.bursts and on_off_powers_kw(problem, first)):
+        return first
+    loads = {f"{name}.power_kw": power_kw for name, power_kw in bursts_kw.items()}
+    second = _solve(replace(problem, inputs={**problem.inputs, **loads}))
+    by_subject = {subject(text): text for text in (*first.warnings, *second.warnings)}
+    setpoints = {**first.setpoints, **second.setpoints}
+    return Schedule(setpoints, second.cost, "feasible", tuple(by_subject.values()))
+
+
+def _solve(problem: Problem) -> Schedule:
     model = build_model(problem)
     if not model.program.width:
         return Schedule({}, 0.0, "optimal", gap=0.0)

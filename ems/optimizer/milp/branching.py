@@ -8,7 +8,7 @@ import numpy as np
 
 from configs.site import Floats
 from ems.optimizer.milp.model import SCALE, Model
-from ems.optimizer.milp.program import Program
+from ems.optimizer.milp.program import Program, run_interruptibly
 from ems.optimizer.milp.relaxation import Answer, Cases, Relaxation, better
 from ems.optimizer.milp.rules import Curve
 
@@ -104,7 +104,7 @@ class Branching:
         }
         for option, value in options.items():
             highs.setOptionValue(option, value)
-        highs.run()
+        run_interruptibly(highs)
         info, solution = highs.getInfo(), highs.getSolution()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None, cutoff, nodes

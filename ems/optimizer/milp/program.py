@@ -1,5 +1,6 @@
 """A linear program that is built from whole arrays, and handed to HiGHS in one call."""
 
+from concurrent.futures import ThreadPoolExecutor
 from math import inf
 
 import highspy
@@ -95,6 +96,16 @@ class Program:
         kept = (unique >= 0) & (sums != 0.0)
         columns, rows = np.divmod(unique[kept], self.height)
         return np.searchsorted(columns, np.arange(self.width)), rows, sums[kept]
+
+
+def run_interruptibly(highs: highspy.Highs) -> None:
+    """For a solve that may take seconds: Python hears no Ctrl-C while its thread is in HiGHS."""
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            thread.submit(highs.run).result()
+        except KeyboardInterrupt:
+            highs.setOptionValue("time_limit", 0.0)
+            raise
 
 
 def _grown(size: int, *arrays: Floats) -> list[Floats]:

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from configs.site import Floats
 from ems.optimizer.milp.model import Model
-from ems.optimizer.milp.program import Program
+from ems.optimizer.milp.program import Program, run_interruptibly
 from ems.optimizer.milp.rules import Rule, Switch
 from ems.optimizer.problem import Indices, SolverFailed
 
 DIVE_BLOCK = 12  # a dive settles one switch at a time in each block of this many periods
 FREE_COST = 1e-6  # a change in the objective below this is none
-PRESOLVED_FROM = 20_000  # columns; below this, presolve takes longer than it saves
+LARGE_FROM = 20_000  # columns; below this a solve is brief, and presolve would only slow it
 DEVEX = 1  # its pricing is a third faster than the default on these programs
 
 Cases = dict[Rule, Indices]
@@ -43,7 +43,7 @@ class Relaxation:
         """Returns its upper bounds."""
         self.highs = program.load()
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
-        if program.width < PRESOLVED_FROM and not presolve:
+        if program.width < LARGE_FROM and not presolve:
             self.highs.setOptionValue("presolve", "off")
         self._lower = program.lower[: program.width]
         self._upper = program.upper[: program.width].copy()
@@ -68,7 +68,10 @@ class Relaxation:
         highs, changed = self.highs, np.flatnonzero(upper != self._upper)
         highs.changeColsBounds(len(changed), changed, self._lower[changed], upper[changed])
         self._upper = upper
-        highs.run()
+        if len(upper) < LARGE_FROM:
+            highs.run()
+        else:
+            run_interruptibly(highs)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         return Answer(np.array(highs.getSolution().col_value), highs.getObjectiveValue(), upper)

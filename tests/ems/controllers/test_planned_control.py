@@ -58,6 +58,17 @@ def test_the_demo_is_comfortable_and_the_same_on_a_wire():
     assert not warnings_of(here)
 
 
+@pytest.mark.parametrize("forecast", ["perfect", "persistence"])
+def test_mpc_buys_and_sells_in_turn_while_selling_pays_more(forecast):
+    devices = {
+        "load": {"demand_kw": 1},
+        "battery": {"capacity_kwh": 4, "initial_soc": 0},
+        "grid": {"import_price": 0.1, "export_price": 0.2},
+    }
+    result = run(devices, "mpc", duration="2h", ems={"forecast": forecast})
+    assert result.kpi["cost"] == pytest.approx(5 * 0.1 - 3 * 0.2)
+
+
 @pytest.mark.parametrize(("start", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
 def test_a_day_of_a_clock_change_is_planned_as_one(start, hours, monkeypatch):
     firsts, solve = [], planner.solve

@@ -119,12 +119,26 @@ def test_a_zone_is_heated_ahead_of_the_dear_hours(count):
     assert result.kpi["discomfort_kh"] == 0
 
 
-def test_an_on_off_zone_stays_comfortable_and_the_plan_owns_up_to_its_error():
-    devices = {"weather": {"temperature_c": 0}, "hvac": ZONE | {"deadband_k": 1}}
-    devices["hvac"]["initial_temperature_c"] = 21
-    result = plan(scenario(devices | CHEAP_THEN_DEAR))
-    assert result.kpi["discomfort_kh"] == pytest.approx(0, abs=1e-3)
-    assert "In the plant this plan costs" in result.summary["warnings"][0]
+@pytest.mark.parametrize("step", ["15min", "1h"])
+@pytest.mark.parametrize(
+    ("outdoor_c", "more"),
+    [
+        (0, {"count": 2}),
+        (0, {"mass": {"heat_capacity_kwh_per_k": 9, "coupling_kw_per_k": 1}}),
+        (38, {"infiltration_m3_per_h": 100, "humidity_difference_g_per_kg": 4}),
+    ],
+)
+def test_a_battery_is_planned_around_the_bursts_of_an_on_off_zone(step, outdoor_c, more):
+    cooling = ZONE["heating"] | {"desired_c": 25}
+    zone = ZONE | {"cooling": cooling, "deadband_k": 1, "initial_temperature_c": 23} | more
+    devices = {"weather": {"temperature_c": outdoor_c}, "hvac": zone}
+    devices |= CHEAP_THEN_DEAR | {"battery": EMPTY | {"capacity_kwh": 100}}
+    result = plan(scenario(devices, step=step, duration="12h"))
+    assert result.kpi["cost"] == pytest.approx(result.cost, rel=1e-4)
+    assert result.kpi["discomfort_kh"] == pytest.approx(0, abs=0.01)
+    dear = result.steps.between_time("02:00", "12:00")
+    assert dear.filter(regex="hvac.*power_kw").to_numpy().max() > 0.2
+    assert dear["grid.power_kw"].abs().max() < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+import signal
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +7,9 @@ import pytest
 
 import wattloop
 from ems.optimizer import milp, solve
-from ems.optimizer.milp.program import Program
+from ems.optimizer.milp.program import Program, run_interruptibly
 from ems.optimizer.problem import Effort, Periods, Problem
+from tests.processes import wait_until
 from tests.sites import CASES
 from wattloop.inputs.build import build_site
 
@@ -50,3 +53,18 @@ def test_futures_fan_out_of_one_shared_period():
     assert periods.hours.tolist() == [0.5, 1, 0.5, 1, 0.5]
     assert periods.chance.tolist() == [1, 0.5, 0.5, 0.5, 0.5]
     assert periods.means(np.array([[1.0, 2, 4, 5], [1, 6, 8, 9]])).tolist() == [1, 3, 5, 7, 9]
+
+
+def test_ctrl_c_ends_a_long_solve():
+    program, weights = Program(), np.random.default_rng(0).integers(100, size=(6, 50))
+    chosen, halves = np.tile(program.binaries(50), (6, 1)), weights.sum(axis=1) // 2
+    program.rows(6, halves, halves, (weights, chosen))  # a market split, which takes hours
+    highs, signals = program.load(), [signal.SIGINT]
+    highs.cbMipInterrupt.subscribe(
+        lambda _: signals and signal.pthread_kill(threading.main_thread().ident, signals.pop())
+    )
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        run_interruptibly(highs)
+    signal.signal(signal.SIGINT, handler)
+    wait_until(lambda: highs.getModelStatus().name == "kTimeLimit", "the solver to stop")

@@ -29,7 +29,7 @@ def add_zone(model: Model, name: str, spec: Hvac) -> None:
     alike = [
         member
         for member in model.site.scenario.members(group)
-        if _start_c(model, member) == _start_c(model, name)
+        if problem.start_c(member) == problem.start_c(name)
         and f"{member}.power_kw" not in problem.inputs
     ]
     heat, cool = _add_unit(model, name, spec, len(alike))
@@ -60,11 +60,6 @@ def add_zone(model: Model, name: str, spec: Hvac) -> None:
         model.setpoints[f"{member}.setpoint_c"] = setpoint_c
 
 
-def _start_c(model: Model, name: str) -> tuple[float, float]:
-    start = model.problem.start
-    return start[f"{name}.temperature_c"], start[f"{name}.mass_temperature_c"]
-
-
 def _add_unit(model: Model, name: str, spec: Hvac, count: int) -> tuple[Indices, Indices]:
     """The heat that it puts into the zone, and the heat that it takes out."""
     bus, moved = model.bus(name), []
@@ -90,13 +85,10 @@ def _add_unit(model: Model, name: str, spec: Hvac, count: int) -> tuple[Indices,
 
 def _add_temperatures(model: Model, zone: ZoneModel, unit: list[Term]) -> Indices:
     """The air's temperature at each period's end, and behind it the mass's."""
-    spec, inputs = zone.spec, model.problem.inputs
-    weather = model.site.group_of[zone.weather]
-    sun = inputs[f"{weather}.irradiance_w_m2"] if spec.solar_gain_m2 else np.zeros(model.count)
-    drive_kw = zone.drive_kw(inputs[f"{weather}.temperature_c"], sun)
+    spec, drive_kw = zone.spec, model.problem.drive_kw(zone)
     keep, k_per_kw = zone.responses(model.periods.hours)
     nodes = [model.variable(inf, -inf) for _ in range(2 if spec.mass else 1)]
-    from_start_c = (keep[0] * _start_c(model, zone.name)).sum(axis=1)
+    from_start_c = (keep[0] * model.problem.start_c(zone.name)).sum(axis=1)
     for row, node in enumerate(nodes):
         earlier = [(-keep[:, row, column], model.before(n)) for column, n in enumerate(nodes)]
         moved = [(-sign * k_per_kw[:, row], columns) for sign, columns in unit]
