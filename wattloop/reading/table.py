@@ -1,7 +1,7 @@
 """What every kind of file is turned into: named columns of cells that are still text."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import cached_property
@@ -60,6 +60,13 @@ class Table:
     def cells(self, column: int, rows: Rows | slice = slice(None)) -> Cells:
         return self.columns[column].cells(rows)
 
+    def blocks(self, column: int, rows: Rows | None = None) -> Iterator[tuple[int, Cells]]:
+        """The cells of these rows, or of all, in blocks, each with the index of its first."""
+        for first in range(0, self.rows if rows is None else len(rows), BLOCK_ROWS):
+            block = slice(first, first + BLOCK_ROWS)
+            some = rows[block] if rows is not None and len(rows) < self.rows else block
+            yield first, self.cells(column, some)
+
     def text(self, column: int, row: int | np.integer) -> str:
         return text_of(self.cells(column, np.array([row]))[0])
 
@@ -68,9 +75,10 @@ class Table:
 
     def distinct(self, column: int, rows: Rows) -> list[str]:
         """The texts in these rows of a column, in the order in which they first come."""
-        cells = self.cells(column, rows)
-        changes = cells[np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))]
-        return [text_of(cell) for cell in dict.fromkeys(changes.tolist()) if cell]
+        found: dict[bytes, None] = {}
+        for _, cells in self.blocks(column, rows):
+            found |= dict.fromkeys(cells[np.append(True, cells[1:] != cells[:-1])].tolist())
+        return [text_of(cell) for cell in found if cell]
 
     @cached_property
     def samples(self) -> list[list[bytes]]:
@@ -102,3 +110,16 @@ def column_of(
         return np.array([text.encode(errors="replace")[:MAX_CELL_BYTES] for text in texts], "S")
 
     return Column(name, cells, aliases, role)
+
+
+def interval_table(kind: str, name: str, rows: Sequence[tuple[int, int, str, str, str]]) -> Table:
+    """From rows of start and end in Unix time, value, unit and label. `name` heads the values."""
+    starts, ends, values, units, labels = zip(*rows, strict=True) if rows else [()] * 5
+    columns = [
+        column_of("start", starts),
+        column_of("end", ends),
+        column_of(name, values, "value", role="value"),
+        column_of("unit", units),
+        column_of("series", labels, role="label"),
+    ]
+    return Table(kind, columns, len(rows), decimal=".", stamp="start")

@@ -10,7 +10,7 @@ from configs.site import Floats
 from wattloop.reading.cells.date_patterns import Spelling, spell
 from wattloop.reading.cells.shapes import Matrix, Whole, by_shape, whole_numbers
 from wattloop.reading.request import Request, Unreadable
-from wattloop.reading.table import BLOCK_ROWS, Mask, Table
+from wattloop.reading.table import Mask, Rows, Table
 from wattloop.reading.zones import DAY_S
 
 Order = Literal["day", "month", "year"]  # what comes first in 01/02/03
@@ -108,31 +108,26 @@ def parse_stamps(table: Table, column: int, order: Order, minus_is_until: bool =
     """A whole column in one order, with no complaint about any cell."""
     nothing = np.broadcast_to(np.nan, table.rows)  # read-only, and takes no memory
     stamps = Stamps(order, nothing.copy(), nothing.copy(), nothing, np.zeros(table.rows, bool))
-    for first in range(0, table.rows, BLOCK_ROWS):
-        block = slice(first, first + BLOCK_ROWS)
-        for shape, rows, matrix in by_shape(table.cells(column, block)):
-            if spellings := spell(shape, minus_is_until):
-                at = block if isinstance(rows, slice) else rows + first
-                _fill(stamps, at, *(_Digits(spelling, matrix) for spelling in spellings))
+    for shape, at, matrix in by_shape(table, column):
+        if spellings := spell(shape, minus_is_until):
+            _fill(stamps, at, *(_Digits(spelling, matrix) for spelling in spellings))
     if not minus_is_until and _offsets_are_ends(stamps):
         return parse_stamps(table, column, order, minus_is_until=True)
     return stamps
 
 
-def _fill(
-    stamps: Stamps, at: Whole | slice, start: "_Digits", end: "_Digits | None" = None
-) -> None:
+def _fill(stamps: Stamps, at: Rows | slice, start: "_Digits", end: "_Digits | None" = None) -> None:
     day, clock, offset = start.day(stamps.order), start.clock(), start.offset()
     stamps.day[at], stamps.clock[at] = day, clock
     if not np.isnan(offset[0]):
         stamps.offset = np.require(stamps.offset, requirements="W")
         stamps.offset[at] = offset
-    spelling = start.spelling
-    stamps.impossible[at] = (np.isnan(day) if spelling.dated else False) | (
-        np.isnan(clock) if spelling.timed else False
-    )
-    if "mark" in spelling.words:
-        stamps.marks.add(spelling.words["mark"])
+    if start.spelling.dated:
+        stamps.impossible[at] |= np.isnan(day)
+    if start.spelling.timed:
+        stamps.impossible[at] |= np.isnan(clock)
+    if mark := start.spelling.words.get("mark"):
+        stamps.marks.add(mark)
     if end:
         if stamps.length is None:
             stamps.length = np.full(len(stamps.day), np.nan)

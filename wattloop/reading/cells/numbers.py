@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -14,7 +13,7 @@ from wattloop.reading.cells.shapes import Matrix, by_shape, shape_of, whole_numb
 from wattloop.reading.cells.units import is_money, unit_spelled
 from wattloop.reading.cells.words import text_of
 from wattloop.reading.request import Request, Unreadable, counted, listed
-from wattloop.reading.table import BLOCK_ROWS, Rows, Table
+from wattloop.reading.table import Rows, Table
 
 LARGEST = 1e19  # Unix time in nanoseconds is below it
 _NUMBER = re.compile(
@@ -40,7 +39,7 @@ class _Group:
     """Cells of one shape."""
 
     parts: re.Match[bytes]
-    at: Rows  # where they are, among the rows that are read
+    at: Rows | slice  # where they are, among the rows that are read
     matrix: Matrix
 
 
@@ -83,49 +82,38 @@ def is_missing(cell: bytes) -> bool:
 def read_numbers(table: Table, column: int, rows: Rows, request: Request) -> Numbers:
     """NaN for a cell without digits. One with digits that is no number is an error."""
 
-    def fault(at: np.integer, problem: str) -> Unreadable:
-        return Unreadable(
-            problem.replace("%s", table.text(column, rows[at]), 1), table.line(rows[at])
-        )
+    def fault(problem: str, at: Rows | slice, nth: int = 0) -> Unreadable:
+        row = rows[at][nth]
+        return Unreadable(problem.replace("%s", table.text(column, row), 1), table.line(row))
 
     groups, words = [], set()
-    for shape, at, matrix in _by_shape(table, column, rows):
+    for shape, at, matrix in by_shape(table, column, rows):
         if parts := _parts(shape):
             groups.append(_Group(parts, at, matrix))
         elif not is_missing(matrix[0].tobytes().rstrip(b"\0")):
             if b"0" in shape:
-                raise fault(at[0], f'"%s" under {table.name(column)} is no number.')
+                raise fault(f'"%s" under {table.name(column)} is no number.', at)
             words.add(text_of(shape))
     if not (mark := request.decimal or _decimal_mark(table, groups)):
-        first = min(group.at[0] for group in groups if _seen_mark(group))
-        problem = (
-            "in %s, the mark could set off decimals or thousands, and no other cell settles it"
+        raise fault(
+            "in %s, the mark could set off decimals or thousands, and no other cell settles it: "
+            f"{request.cure('decimal', '.', ',')}.",
+            next(group.at for group in groups if _seen_mark(group)),
         )
-        raise fault(first, f"{problem}: {request.cure('decimal', '.', ',')}.")
     numbers = Numbers(np.full(len(rows), np.nan))
     for group in groups:
         if mark not in _marks(group.parts["digits"]):
             why = "was asked" if request.decimal else "in the other rows"
-            raise fault(
-                group.at[0], f'"%s" is no number if "{mark}" is the decimal mark, as {why}.'
-            )
+            raise fault(f'"%s" is no number if "{mark}" is the decimal mark, as {why}.', group.at)
         numbers.values[group.at] = values = _values(group.parts, group.matrix, mark)
         if (huge := np.abs(values) > LARGEST).any():
-            raise fault(group.at[huge.argmax()], "%s is too large to be a reading.")
+            raise fault("%s is too large to be a reading.", group.at, int(huge.argmax()))
         if (unit := _unit(group.parts)) and unit_spelled(unit):
-            numbers.units.setdefault(unit, []).append(group.at)
+            numbers.units.setdefault(unit, []).append(np.r_[group.at])
     if words:
         request.notes.append(f"Cells that say {listed(sorted(words))} count as gaps.")
     _drop_stand_ins(numbers.values, request)
     return numbers
-
-
-def _by_shape(table: Table, column: int, rows: Rows) -> Iterator[tuple[bytes, Rows, Matrix]]:
-    for first in range(0, len(rows), BLOCK_ROWS):
-        block = slice(first, first + BLOCK_ROWS)
-        cells = table.cells(column, block if len(rows) == table.rows else rows[block])
-        for shape, at, matrix in by_shape(cells):
-            yield shape, np.arange(first, first + len(cells))[at], matrix
 
 
 def _values(parts: re.Match[bytes], matrix: Matrix, mark: str) -> Floats:
@@ -170,7 +158,7 @@ def _decimal_mark(table: Table, groups: list[_Group]) -> str | None:
     marked, votes = [group for group in groups if _seen_mark(group)], Counter[str]()
     for group in marked:
         least = group.matrix[group.matrix[:, group.parts.start("digits")].argmin()]  # 0.123, if any
-        votes[_evidence(least.tobytes().rstrip(b"\0"))] += len(group.at)
+        votes[_evidence(least.tobytes().rstrip(b"\0"))] += len(group.matrix)
     if votes["."] or votes[","] or not marked:
         return "," if votes[","] > votes["."] else "."
     others = {_evidence(cell) for sample in table.samples for cell in set(sample[:50])} - {".,"}

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wattloop.reading.request import Unreadable
-from wattloop.reading.table import Cells, Rows
+from wattloop.reading.table import Cells, Rows, Table
 
 MAX_SHAPES = 10_000  # in one block of rows
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
@@ -24,14 +24,22 @@ def shape_of(cell: bytes) -> bytes:
     return cell.translate(_ZEROED)
 
 
-def by_shape(cells: Cells) -> Iterator[tuple[bytes, Rows | slice, Matrix]]:
-    """Each shape, with where its cells are and their bytes."""
+def by_shape(
+    table: Table, column: int, rows: Rows | None = None
+) -> Iterator[tuple[bytes, Rows | slice, Matrix]]:
+    """Groups of cells of one shape: the shape, their places among `rows`, and their bytes."""
+    for first, cells in table.blocks(column, rows):
+        for shape, at, matrix in _groups(cells):
+            yield shape, slice(first, first + len(cells)) if at is None else at + first, matrix
+
+
+def _groups(cells: Cells) -> Iterator[tuple[bytes, Rows | None, Matrix]]:
     digits = _matrix(cells) - ord("0")
     digits *= (digits < 10).view(np.uint8)
     zeroed = np.subtract(_matrix(cells), digits, out=digits)
     shapes = zeroed.view(cells.dtype)[:, 0]
-    if len(cells) and np.array_equal(zeroed[1:], zeroed[:-1]):
-        yield bytes(shapes[0]), slice(None), _matrix(cells)
+    if np.array_equal(zeroed[1:], zeroed[:-1]):
+        yield bytes(shapes[0]), None, _matrix(cells)
         return
     rows = np.arange(len(cells))
     keys = shapes.astype("S8").view(np.uint64) if cells.itemsize <= 8 else shapes  # compare faster

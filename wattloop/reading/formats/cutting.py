@@ -4,15 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wattloop.reading.request import Unreadable
-from wattloop.reading.table import (
-    BLOCK_ROWS,
-    MAX_CELL_BYTES,
-    MAX_ROWS,
-    Cells,
-    Mask,
-    Rows,
-    refuse_size,
-)
+from wattloop.reading.table import BLOCK_ROWS, MAX_CELL_BYTES, Cells, Mask, Rows, refuse_size
 
 MAX_CELLS = 150_000_000
 BLOCK_BYTES = 2**18
@@ -27,10 +19,6 @@ class Cutter:
 
     def __init__(self, text: bytes, start: int, mark: str, first_line: int) -> None:
         """Of the text from `start` on, which is the line numbered `first_line`."""
-        if len(text) > MAX_ROWS:
-            refuse_size(text.count(b"\n"))
-        if len(text) > MAX_CELLS and text.count(mark.encode()) > MAX_CELLS:
-            raise Unreadable(f"has more than {MAX_CELLS:,} cells, the limit. Export less of it.")
         if not (start and text.endswith(b"\n")):  # each row must lie between two line ends
             text, start = b"".join([b"\n", text, b"\n"]), start + 1
         self._bytes = np.frombuffer(text, np.uint8, offset=start - 1)
@@ -41,21 +29,27 @@ class Cutter:
             row_ends = np.flatnonzero(self._bytes[self._ends] == NEWLINE).astype(np.int32)
             self.lines = self.lines[np.searchsorted(breaks, self._ends[row_ends[:-1]])]
             breaks = self._ends[row_ends]
-        self._firsts, self.widths = row_ends[:-1], np.diff(row_ends)  # in `_ends`, for each row
+        # For each row: the index in `_ends` of the line end before it, and its number of cells.
+        self._firsts, self.widths = row_ends[:-1], np.diff(row_ends)
         if not (filled := np.diff(breaks) > self.widths).all():
             self._firsts, self.widths = self._firsts[filled], self.widths[filled]
             self.lines = self.lines[filled]
 
     def _find_ends(self, mark: int) -> tuple[Places, Places, Places]:
-        """The places of all separators and line ends; of the line ends; and which these are."""
-        blocks, count = [], 0
+        """The places of all separators and line ends; the line ends alone; and their indices."""
+        blocks, cells, lines = [], 0, 0
         for first in range(0, len(self._bytes), BLOCK_BYTES):
             block = self._bytes[first : first + BLOCK_BYTES]
             found = np.flatnonzero((block == mark) | (block == NEWLINE))
             last = np.flatnonzero(block.take(found) == NEWLINE).astype(np.int32)
             ends = found.astype(np.int32) + first
-            blocks.append((ends, ends.take(last), last + count))
-            count += len(ends)
+            blocks.append((ends, ends.take(last), last + cells))
+            cells, lines = cells + len(ends), lines + len(last)
+            refuse_size(lines - 1)
+            if cells > MAX_CELLS:
+                raise Unreadable(
+                    f"has more than {MAX_CELLS:,} cells, the limit. Export less of it."
+                )
         ends, breaks, row_ends = map(np.concatenate, zip(*blocks, strict=True))
         return ends, breaks, row_ends
 

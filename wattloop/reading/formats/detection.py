@@ -8,8 +8,8 @@ from pathlib import Path
 from wattloop.reading.formats.day_rows import unfold_days
 from wattloop.reading.formats.decoding import decode, read_bytes
 from wattloop.reading.formats.delimited import delimited_table
-from wattloop.reading.formats.grid_operators import nem12_table, xml_table
 from wattloop.reading.formats.json_records import json_table, parse_json
+from wattloop.reading.formats.nem12 import nem12_table
 from wattloop.reading.formats.weather import weather_table
 from wattloop.reading.formats.workbook import workbook_tables
 from wattloop.reading.table import Table
@@ -35,6 +35,8 @@ def open_tables(name: str) -> list[Table]:
     text, encoding = decode(raw)
     del raw  # it may be large
     if re.match(_XML, text):
+        from wattloop.reading.formats.xml_feeds import xml_table  # loads an XML parser
+
         table = xml_table(text.lstrip())
     elif re.match(_JSON, text):
         table = weather_table(text.lstrip()) or json_table(parse_json(text))

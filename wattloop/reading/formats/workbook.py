@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import Any
@@ -34,6 +33,8 @@ def workbook_tables(raw: bytes) -> list[Table]:
 
 
 def _sheets(raw: bytes) -> dict[str, bytes]:
+    import zipfile
+
     import openpyxl
 
     try:

@@ -8,7 +8,7 @@ import numpy as np
 from configs.fields import time_text
 from configs.site import Floats
 from wattloop.reading.request import Request, Unreadable
-from wattloop.reading.table import MAX_ROWS, Rows
+from wattloop.reading.table import MAX_ROWS, Mask
 from wattloop.reading.times.utc import UtcTimes
 from wattloop.reading.zones import DAY_S, local_text, localize
 
@@ -20,16 +20,16 @@ SHORTEST_DAY_S = 23 * 3600
 @dataclass(frozen=True)
 class Intervals:
     edges: Floats
-    slots: Rows | None  # each row's interval; None if there are no others
+    has_row: Mask | None  # for each interval; None if all have one
     step_s: float | None  # None if the intervals differ in length
     even: bool  # whether the rows keep any regular step
 
     def spread(self, values: Floats) -> Floats:
         """From a value for each row to one for each interval, with NaN in the gaps."""
-        if self.slots is None:
+        if self.has_row is None:
             return values
         spread = np.full(len(self.edges) - 1, np.nan)
-        spread[self.slots] = values
+        spread[self.has_row] = values
         return spread
 
 
@@ -66,8 +66,8 @@ def _intervals(times: Floats, lengths: Floats | None, ends: bool) -> Intervals:
         return _from_starts(times, lengths)
     # With time running backwards, ends are starts.
     back = _from_starts(-times[::-1], None if lengths is None else lengths[::-1])
-    slots = None if back.slots is None else len(back.edges) - 2 - back.slots[::-1]
-    return replace(back, edges=0.0 - back.edges[::-1], slots=slots)
+    has_row = None if back.has_row is None else back.has_row[::-1]
+    return replace(back, edges=0.0 - back.edges[::-1], has_row=has_row)
 
 
 def _from_starts(times: Floats, lengths: Floats | None) -> Intervals:
@@ -96,8 +96,8 @@ def _room(times: Floats) -> Floats:
 
 
 def _commonest(steps: Floats) -> float:
-    if (steps == steps[0]).all():
-        return float(steps[0])
+    if (steps == (middle := float(steps[len(steps) // 2]))).mean() > 0.5:  # saves sorting them
+        return round(middle, 3)
     sizes, counts = np.unique(np.round(steps, 3), return_counts=True)
     return float(sizes[counts.argmax()])
 
@@ -152,32 +152,32 @@ def _steps_in_force(steps: Floats, step_s: float) -> Floats | None:
     steady = (sizes == step_s) | (runs >= STEADY_ROWS)
     steady |= (runs >= 3) & ((runs * sizes >= steps.sum() / 4) | (runs >= len(steps) / 4))
     latest = np.maximum.accumulate(np.where(steady, np.arange(len(runs)), steady.argmax()))
-    in_force = np.repeat(sizes[latest], runs)
-    multiple = np.abs(steps / in_force - np.maximum(np.round(steps / in_force), 1)) < 1e-3
-    return in_force if runs[steady].sum() >= len(steps) / 2 and multiple.mean() >= 0.98 else None
+    ratios = steps[starts] / sizes[latest]
+    whole = np.abs(ratios - np.maximum(np.round(ratios), 1)) < 1e-3
+    even = runs[steady].sum() >= len(steps) / 2 and runs[whole].sum() >= 0.98 * len(steps)
+    return np.repeat(sizes[latest], runs) if even else None
 
 
 def _with_gaps(times: Floats, lengths: Floats) -> Intervals:
     """Each gap is cut into intervals as long as the one before it."""
-    rest = np.append(np.diff(times), lengths[-1]) - lengths
-    extra = np.where(rest > 1e-3, np.maximum(np.round(rest / lengths), 1), 0)
-    if len(times) + extra.sum() > MAX_ROWS:
-        at = extra.argmax()
+    rest = np.diff(times) - lengths[:-1]
+    before = np.flatnonzero(rest > 1e-3)  # the rows that a gap follows
+    counts = np.maximum(np.round(rest[before] / lengths[before]), 1).astype(int)
+    if len(times) + counts.sum() > MAX_ROWS:
+        at = before[counts.argmax()]
         since, until = sorted(np.abs(times[at : at + 2]))
         raise Unreadable(
             f"jumps from {local_text(since)} to {local_text(until)} in steps of "
             f"{time_text(lengths[at])}, which makes over {MAX_ROWS:,} intervals. Is a date wrong?"
         )
-    slots, starts = None, times
-    if extra.any():
-        counts = extra.astype(int) + 1  # each row's own interval, and those of the gap after it
-        slots = np.cumsum(counts) - counts
-        row = np.repeat(np.arange(len(times)), counts)
-        nth = np.arange(len(row)) - slots[row]
-        starts = times[row] + np.minimum(nth, 1) * lengths[row]
-        starts += np.maximum(nth - 1, 0) * (rest / np.maximum(extra, 1))[row]
-    edges = np.append(starts, times[-1] + lengths[-1])
+    edges, has_row = np.append(times, times[-1] + lengths[-1]), None
+    if len(before):
+        row = np.repeat(before, counts)
+        nth = np.arange(len(row)) - np.repeat(np.cumsum(counts) - counts, counts)
+        starts = times[row] + lengths[row] + nth * np.repeat(rest[before] / counts, counts)
+        edges = np.insert(edges, row + 1, starts)
+        has_row = np.insert(np.ones(len(times), bool), row + 1, False)
     step_s = _commonest(sizes := np.diff(edges))
     slack_s = 3600 if step_s == DAY_S else 1e-3
-    alike = np.abs(sizes - step_s).max() <= slack_s
-    return Intervals(edges, slots, step_s if alike else None, even=True)
+    alike = step_s - slack_s <= sizes.min() and sizes.max() <= step_s + slack_s
+    return Intervals(edges, has_row, step_s if alike else None, even=True)

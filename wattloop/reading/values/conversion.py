@@ -88,12 +88,10 @@ def _unit_of_column(choice: Choice) -> Unit | None:
         return unit
     if re.search(r"[(\[].*[)\]]", column.name) and not choice.alone:
         return None  # it has a unit of its own, of another kind
-    labels = [
-        label
-        for at in choice.label_columns
-        if len(names := table.distinct(at, choice.rows)) == 1
-        for label in names
-    ]
+    labels = []  # that all of its rows carry
+    for at, names in choice.label_columns.items():
+        own = names if len(choice.rows) == table.rows else table.distinct(at, choice.rows)
+        labels += own if len(own) == 1 else []
     for units in (
         [unit_in_title(alias) for alias in column.aliases],
         [unit_in(label) for label in choice.labels + labels],

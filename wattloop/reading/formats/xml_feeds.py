@@ -1,15 +1,15 @@
-"""The standard formats of grid operators: Green Button, ENTSO-E's market documents and NEM12."""
+"""The XML of grid operators: Green Button, and ENTSO-E's market documents."""
 
 import re
 from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
+from defusedxml import DefusedXmlException, ElementTree
+
 from wattloop.reading.formats.decoding import refuse_over
-from wattloop.reading.formats.layouts import with_commas
 from wattloop.reading.request import Unreadable
-from wattloop.reading.table import Table, column_of, refuse_size
-from wattloop.reading.zones import fixed_zone
+from wattloop.reading.table import Table, interval_table, refuse_size
 
 MAX_MB = 100
 # The codes of the Green Button schema (NAESB ESPI).
@@ -19,8 +19,6 @@ _COUNTING = ("1", "2", "3")  # values of accumulationBehaviour
 
 
 def xml_table(text: bytes) -> Table:
-    from defusedxml import DefusedXmlException, ElementTree
-
     refuse_over(len(text), MAX_MB, "XML")
     if re.search(rb"(?i)<(!doctype )?html", text[:1000]):
         raise Unreadable("is a web page, not data. Download it again, or save it as CSV or .xlsx.")
@@ -46,19 +44,6 @@ def _text(element: Element | None, *path: str) -> str:
     return (found or "").strip()
 
 
-def _table(kind: str, name: str, rows: list[tuple[Any, ...]]) -> Table:
-    """From rows of start, end, value, unit and label."""
-    starts, ends, values, units, labels = zip(*rows, strict=True) if rows else [()] * 5
-    columns = [
-        column_of("start", starts),
-        column_of("end", ends),
-        column_of(name, values, "value", role="value"),
-        column_of("unit", units),
-        column_of("series", labels, role="label"),
-    ]
-    return Table(kind, columns, len(rows), decimal=".", stamp="start")
-
-
 def _green_button(root: Element) -> Table:
     rows = []
     for blocks, kind, label in _green_button_series(root):
@@ -70,7 +55,7 @@ def _green_button(root: Element) -> Table:
             value = _text(reading, "value")
             scaled = f"{value}e{power}" if power and value else value
             rows.append((start, start + int(length or 0), scaled, unit, label))
-    return _table("Green Button", "IntervalReading/value", rows)
+    return interval_table("Green Button", "IntervalReading/value", rows)
 
 
 def _green_button_series(root: Element) -> list[tuple[Element, Element | None, str]]:
@@ -133,26 +118,4 @@ def _market_document(root: Element) -> Table:
             for position, time in enumerate(range(start, end, step), 1):
                 value = points.get(position, value if repeats else "")
                 rows.append((time, time + step, value, unit, f"{kind} {resolution}".strip()))
-    return _table("ENTSO-E document", "value", rows)
-
-
-def nem12_table(text: bytes) -> Table:
-    """Australia's meter data: a 200 record opens a channel, and each 300 record is a day of it."""
-    refuse_over(len(text), MAX_MB, "NEM12")
-    rows: list[tuple[Any, ...]] = []
-    label, unit, step = "", "", 0
-    for line in with_commas(text.decode()).split("\n"):
-        cells = line.split(",")
-        try:
-            if cells[0] == "200":
-                label, unit, step = f"{cells[1]} {cells[4]}", cells[7], 60 * int(cells[8])
-            elif cells[0] == "300":
-                day = datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=fixed_zone(36000))
-                times = range(int(day.timestamp()), int(day.timestamp()) + 86400, step)
-                values, quality = cells[2 : 2 + len(times)], cells[2 + len(times) :][:1]
-                for time, value in zip(times, values, strict=True):  # N: its zeros are no readings
-                    rows.append((time, time + step, "" if quality == ["N"] else value, unit, label))
-        except (ValueError, IndexError):
-            raise Unreadable(f"has a NEM12 record that is not valid: {line[:60]}") from None
-        refuse_size(len(rows))
-    return _table("NEM12", "value", rows)
+    return interval_table("ENTSO-E document", "value", rows)
