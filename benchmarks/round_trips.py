@@ -6,16 +6,16 @@ import select
 import socket
 import time
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
-from urllib.parse import urlsplit
-
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
 
 from protocols.mqtt.broker import embedded_broker
+from protocols.mqtt.session import Session
+from protocols.mqtt.settings import MqttSettings
 from protocols.spinning import Spinner, SpinningSelector
 
-TRIPS = 5000
+TRIPS = 20_000
+PATIENCE_S = 30.0
 SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -54,49 +54,29 @@ def tcp_round_trips() -> float:
     return rate
 
 
-def _subscriber(port: int, topic: str) -> Client:
-    client, subscribed = Client(CallbackAPIVersion.VERSION2), list[bool]()
-    client.on_subscribe = lambda *_: subscribed.append(True)
-    client.connect("127.0.0.1", port)
-    connection: Any = client.socket()
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    client.subscribe(topic)
-    while not subscribed:
-        client.loop()
-    return client
-
-
-def _echo_mqtt(port: int, ready: Any) -> None:
-    client = _subscriber(port, "ping")
-    client.on_message = lambda *_: client.publish("pong")  # type: ignore[assignment]
+def _echo_mqtt(url: str, ready: Any) -> None:
+    session = Session(MqttSettings(url), ["ping"])
     ready.set()
-    client.loop_forever()
+    while session.receive(PATIENCE_S, soon=True):
+        session.publish("pong", b"")
 
 
-def _ping_mqtt(port: int) -> float:
+def _ping_mqtt(url: str) -> float:
     ready = SPAWN.Event()
-    echo = SPAWN.Process(target=_echo_mqtt, args=(port, ready), daemon=True)
+    echo = SPAWN.Process(target=_echo_mqtt, args=(url, ready), daemon=True)
     echo.start()
     ready.wait()
-    client, answers = _subscriber(port, "pong"), list[bool]()
-    client.on_message = lambda *_: answers.append(True)
-
-    def trip() -> None:
-        client.publish("ping")
-        while not answers:
-            client.loop()
-        answers.clear()
-
-    rate = _rate(trip)
+    with closing(Session(MqttSettings(url), ["pong"])) as session:
+        rate = _rate(lambda: (session.publish("ping", b""), session.receive(PATIENCE_S, soon=True)))
     echo.kill()
     return rate
 
 
 def mqtt_round_trips() -> float:
-    """Two plain paho clients, through the embedded broker."""
+    """Two clients that wait as ours do, through the embedded broker."""
 
     async def measure() -> float:
         async with embedded_broker(0) as url:
-            return await asyncio.to_thread(_ping_mqtt, urlsplit(url).port or 0)
+            return await asyncio.to_thread(_ping_mqtt, url)
 
     return asyncio.run(measure())
