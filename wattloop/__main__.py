@@ -1,5 +1,7 @@
 """The `wattloop` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -10,6 +12,9 @@ INTERRUPTED = 130
 
 
 def main() -> None:
+    # Searching the imported libraries for garbage, on the way in and out, takes a third of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     claim_packages()
     # The models are small: a pool of BLAS threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
