@@ -6,11 +6,13 @@ import pytest
 
 import wattloop
 from ems.forecast import Forecaster, forecast_payload
+from tests.ems.demo_runs import demo_site
 from tests.sites import CASES, scenario
 from wattloop.inputs.build import build_site
 from wattloop.running.runner import run_site
 
 KEY = "load.demand_kw"
+TWO_DAYS = {"duration": "2d", "step": "3h"}
 
 
 def site_with(forecast, demand=None, **settings):
@@ -26,13 +28,13 @@ def test_a_forecast_that_ends_before_the_horizon_repeats_its_last_day():
 
 
 @pytest.mark.parametrize("forecast", ["perfect", "persistence", "noisy"])
-@pytest.mark.parametrize("step", [0, 143, 1000])
+@pytest.mark.parametrize("step", [0, 15, 1000])
 def test_the_topic_is_strict_json_with_a_value_for_each_time(forecast, step):
-    site = build_site(wattloop.load("demo", {"ems.forecast": forecast}))
+    site = demo_site(forecast, **TWO_DAYS)
     payload = json.loads(json.dumps(forecast_payload(site, step), allow_nan=False))
     assert payload["times"][0] == site.timeline.time(step).isoformat()
     for key in ("times", "import_price", "load_kw", "heat_kw", "pv_kw", "temperature_c"):
-        assert len(payload[key]) == 72
+        assert len(payload[key]) == 12
 
 
 def test_fine_steps_are_published_as_means():
@@ -79,8 +81,7 @@ def test_noise_is_seeded_grows_to_its_size_and_hangs_together():
 def test_only_under_persistence_another_future_changes_no_earlier_command(
     controller, forecast, blind
 ):
-    changes = {"ems.forecast": forecast, "duration": "2d", "step": "3h"}
-    site, turn = build_site(wattloop.load("demo", changes)), 10
+    site, turn = demo_site(forecast, **TWO_DAYS), 10
     later = np.arange(len(site.inputs[KEY])) >= site.timeline.history + turn
     other = {k: v if "price" in k else np.where(later, v * 0.3, v) for k, v in site.inputs.items()}
     first, second = (

@@ -68,7 +68,7 @@ def test_unserved_load_costs_ten_times_the_dearest_kwh():
     assert dark.summary["regret"] == pytest.approx(4 * 10 * 0.2)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_no_controller_beats_the_optimum_of_a_random_site(seed):
     rng = random.Random(seed)

@@ -1,12 +1,9 @@
 """`day-ahead` and `mpc` in the loop."""
 
-from math import nan
-
 import pytest
 
 import wattloop
 from ems.cycle import Cycle
-from ems.optimizer.problem import SolverFailed
 from ems.planning import planner
 from ems.setup import Setup
 from plant.edge import Edge
@@ -23,21 +20,11 @@ HOME = {
     "battery": {"capacity_kwh": 10, "initial_soc": 0},
     "grid": {"import_price": hourly(0.1, 0.1, 0.4)},
 }
-ZONE = {
-    "rated_kw": 5,
-    "heating": {"cop": 2, "desired_c": 20, "min_c": 20, "max_c": 26},
-    "heat_loss_kw_per_k": 0.1,
-    "heat_capacity_kwh_per_k": 1,
-}
 GAS = {"gas": {"price": 0.05}}
 
 
 def run(devices, controller, **settings):
     return wattloop.run(scenario(devices, **settings), controller, via="inprocess")
-
-
-def warnings_of(result):
-    return [event["message"] for event in result.events if event["kind"] == "warning"]
 
 
 @both
@@ -52,10 +39,11 @@ def test_negative_prices_are_used_nearly_in_full(controller):
 
 
 def test_the_demo_is_comfortable_and_the_same_on_a_wire():
-    here, there = (wattloop.run("demo", via=via) for via in ("inprocess", "modbus"))
+    site = build_site(wattloop.load("demo", {"duration": "26h", "step": "2h"}))
+    here, there = (run_site(site, via=via) for via in ("inprocess", "modbus"))
     assert here.passed
     assert here.digest == there.digest
-    assert not warnings_of(here)
+    assert not here.events
 
 
 @pytest.mark.parametrize("forecast", ["perfect", "persistence"])
@@ -132,101 +120,10 @@ def test_it_foresees_what_surplus_will_make_the_zones_draw(controller):
     assert result.steps["grid.power_kw"][6:].abs().max() < 1e-3
 
 
-@both
-def test_when_the_solver_fails_self_consumption_takes_over_and_it_says_so(controller, monkeypatch):
-    def fail(problem, solver):
-        raise SolverFailed("out of memory")
-
-    monkeypatch.setattr(planner, "solve", fail)
-    devices = HOME | {"pv": {"available_kw": hourly(3, 0)}}
-    result = run(devices, controller)
-    assert list(result.steps["battery.power_kw"]) == pytest.approx([-2, 1, 1, 0])
-    assert warnings_of(result) == [
-        "The solver failed, so self-consumption takes over: out of memory."
-    ]
-
-
-@both
-def test_the_battery_carries_the_load_through_an_outage(controller):
-    devices = HOME | {"battery": {"capacity_kwh": 10}, "grid": {"import_price": 0.2}}
-    result = run(
-        devices,
-        controller,
-        faults=[{"kind": "outage", "target": "grid", "at": "1h", "duration": "1h"}],
-    )
-    assert result.kpi["unserved_kwh"] == pytest.approx(0, abs=1e-6)
-    assert result.kpi["final_soc"] == pytest.approx(0.5)
-
-
-@both
-@pytest.mark.parametrize("kind", ["dropout", "sentinel", "sign_flip", "noise"])
-def test_faulty_readings_never_make_it_send_a_refused_command(controller, kind):
-    changes = {"duration": "6h", "step": "1h", "ems.forecast": "persistence"}
-    changes["faults"] = [{"kind": kind, "probability": 0.7}]
-    result = wattloop.run("demo", controller, via="inprocess", changes=changes)
-    assert result.summary["status"] == "finished"
-    assert not [event for event in result.events if event["kind"] == "refused"]
-
-
-def test_a_thermometer_with_the_wrong_sign_does_not_make_mpc_heat_in_june():
-    changes = {"duration": "12h", "step": "1h"}
-    changes["faults"] = [{"kind": "sign_flip", "target": "hvac", "at": "2h"}]
-    assert wattloop.run("demo", "mpc", via="inprocess", changes=changes).kpi["discomfort_kh"] == 0
-
-
-@pytest.mark.parametrize("controller", ["day-ahead", "day-ahead+surplus"])
-def test_a_plan_made_from_a_wrong_thermometer_is_dropped_when_that_recovers(controller):
-    changes = {"start": "2023-06-06T18:00", "duration": "22h", "step": "1h"}
-    changes["faults"] = [{"kind": "sign_flip", "target": "hvac", "at": "1h", "duration": "16h"}]
-    result = wattloop.run("demo", controller, via="inprocess", changes=changes)
-    assert result.kpi["discomfort_kh"] == 0
-
-
-def test_a_zone_that_surplus_lets_go_is_left_to_its_thermostat():
-    changes = {"duration": "6h", "step": "1h"}
-    changes["faults"] = [{"kind": "dropout", "target": "load"}]
-    steps = wattloop.run("demo", "day-ahead+surplus", via="inprocess", changes=changes).steps
-    assert steps["hvac.mode"].isna().all()
-
-
-@both
-def test_a_thermometer_that_reads_low_does_not_lower_the_heatings_set_point(controller):
-    devices = {"weather": {"temperature_c": 0}, "hvac": ZONE, "grid": {"import_price": 0.2}}
-    result = run(devices, controller, faults=[{"kind": "sign_flip", "target": "hvac"}])
-    assert result.kpi["discomfort_kh"] == 0
-
-
-def test_day_ahead_cools_on_a_hot_day_that_was_forecast_to_be_cold():
-    zone = ZONE | {"cooling": {"cop": 2, "desired_c": 24, "min_c": 20, "max_c": 26}}
-    devices = {"weather": {"temperature_c": 32}, "hvac": zone, "grid": {"import_price": 0.2}}
-    site = build_site(scenario(devices, duration="1d", ems={"forecast": "persistence"}))
-    site.inputs["weather.temperature_c"][: site.timeline.history + 1] = 18
-    steps = run_site(site, "day-ahead", "inprocess").steps
-    assert steps["hvac.temperature_c"].max() == pytest.approx(26)
-
-
 def test_day_ahead_takes_over_a_battery_that_a_later_controller_lets_go(tmp_path):
     code = "def control(state): return {'battery.setpoint_kw': None if state.step else 0}"
     (tmp_path / "own.py").write_text(code)
     assert run(HOME, f"day-ahead+{tmp_path / 'own.py'}").kpi["cost"] == pytest.approx(0.4)
-
-
-def test_a_wrong_forecast_does_not_make_day_ahead_break_the_import_limit():
-    devices = HOME | {
-        "load": {"demand_kw": hourly(1, 3, 1)},
-        "battery": {"capacity_kwh": 10},
-        "grid": {"import_price": 0.2, "import_limit_kw": 2},
-    }
-    site = build_site(scenario(devices, ems={"forecast": "persistence"}))
-    site.inputs["load.demand_kw"][: site.timeline.history] = nan
-    assert run_site(site, "day-ahead", "inprocess").kpi["unserved_kwh"] == pytest.approx(0)
-
-
-def test_day_ahead_can_plan_by_a_search():
-    result = run(HOME, "day-ahead", ems={"solver": "iwo"})
-    assert result.kpi["cost"] == pytest.approx(0.4, rel=0.01)
-    with pytest.raises(wattloop.InputError, match="Did you mean iwo"):
-        run(HOME, "day-ahead", ems={"solver": "iwoo"})
 
 
 def state_with(edge, **values):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import wattloop
 from ems.controllers.surplus import Band, Rolling, deviation, shifted_c
+from tests.ems.demo_runs import run_demo
 from tests.sites import scenario
 
 
@@ -70,10 +71,9 @@ def test_the_rolling_signals_are_those_of_the_last_24_hours(values):
     ],
 )
 def test_wrong_readings_do_not_lock_a_summer_house_into_heating(fault):
-    run = wattloop.run("demo", "surplus", via="inprocess", changes={"faults": [fault]})
-    assert run.kpi["discomfort_kh"] == 0
+    assert run_demo("surplus", fault).kpi["discomfort_kh"] == 0
 
 
 def test_a_small_change_in_the_first_night_does_not_start_the_cooling():
-    steps = wattloop.run("demo", "surplus", via="inprocess").steps
+    steps = run_demo("surplus").steps
     assert steps["hvac.power_kw"].iloc[:8].max() < 1

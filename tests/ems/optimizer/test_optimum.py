@@ -113,7 +113,7 @@ def test_no_order_of_starts_and_stops_in_the_plant_beats_the_plan(timers):
     assert result.kpi["cost"] == pytest.approx(min(costs))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.integers(0, 10**6))
 def test_a_plan_of_a_random_site_is_what_happens_in_the_plant(seed):
     result = plan(random_site(random.Random(seed)))

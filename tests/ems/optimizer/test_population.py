@@ -94,6 +94,8 @@ def test_day_ahead_takes_the_search_as_its_solver():
     run = wattloop.run(site, "day-ahead", via="inprocess")
     # Its marginal cost, 0.06 / (0.6 - 0.08 kW)², meets the grid's 0.3 at 1.91 kW.
     assert run.steps["generator.power_kw"].tolist() == pytest.approx([1.91] * 4, abs=0.05)
+    with pytest.raises(wattloop.InputError, match="Did you mean iwo"):
+        wattloop.run(site, "day-ahead", via="inprocess", changes={"ems.solver": "iwoo"})
 
 
 @pytest.mark.parametrize(
