@@ -1,5 +1,7 @@
 """Loads the user's own controller from `file.py:name`, and reports its failures plainly."""
 
+import atexit
+import gc
 import importlib.util
 import inspect
 import sys
@@ -28,6 +30,8 @@ def locate(part: str) -> tuple[Path, str]:
 
 def load(part: str) -> Controller:
     """Import a function, or a class whose instances are called."""
+    # Our commands skip the last garbage collection, but it closes the files their code leaves open.
+    atexit.unregister(gc.freeze)
     path, name = locate(part)
     # A private module name lets the file be called ems.py; its folder lets it import its siblings.
     spec = importlib.util.spec_from_file_location(f"wattloop_controller_{path.stem}", path)
