@@ -1,4 +1,8 @@
-"""Lets a client that only reads, such as `wattloop record`, see every state of a lockstep run."""
+"""Lets a client that only reads, such as `wattloop record`, see every state of a lockstep run.
+
+Such a follower asks for FOLLOW, and is answered with the number of the next step. The plant then
+holds every write until the follower has read that state and has asked again.
+"""
 
 import asyncio
 import contextlib
@@ -7,7 +11,7 @@ import time
 from protocols.modbus.pdu import READ_INPUT, Request
 from protocols.port import Port
 
-FOLLOW = Request(READ_INPUT, 29_990, 2)  # "I have read the step you last gave me. Give the next."
+FOLLOW = Request(READ_INPUT, 29_990, 2)
 ANSWER_S = 0.2  # if no step ends by then, the answer is the same step again
 PATIENCE_S = 2.0  # a follower that takes longer over a step is left behind
 

@@ -12,7 +12,7 @@ from protocols.modbus.pdu import READ_HOLDING, READ_INPUT
 from protocols.modbus.words import from_words, text_words, to_words
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cell:
     """The registers of one value."""
 

@@ -1,5 +1,7 @@
 """Reads and drives a device through its register map."""
 
+from math import isnan
+
 from configs.errors import InputError
 from configs.personality import Presence
 from configs.register_map import RegisterMap
@@ -50,7 +52,7 @@ class MappedDriver:
             cell = self._targets[name]
             if cell.register.unset is not None or "float" in cell.register.type:
                 self._remote.write(cell.start, cell.encode(value))
-            elif value == value:
+            elif not isnan(value):
                 raise InputError(
                     f"The EMS sets nothing that it could not withdraw. In {self._title}, give "
                     f"the register of {name} its `unset` value."

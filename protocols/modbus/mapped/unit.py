@@ -18,7 +18,7 @@ class MappedUnit(Emulated):
         self._gaps_are_zero = register_map.gaps == "zero"
         self._tables: dict[int, list[Cell]] = {}
         self._counters: dict[str, EnergyCounter] = {}
-        self._written: dict[tuple[int, int], bytes] = {}  # constants that clients have replaced
+        self._written: dict[Cell, bytes] = {}  # constants that clients have replaced
         for cell in sorted(cells(register_map, presence, port.catalogue), key=attrgetter("start")):
             self._tables.setdefault(cell.function, []).append(cell)
             if cell.source and cell.source not in port.catalogue.index:
@@ -43,9 +43,11 @@ class MappedUnit(Emulated):
                 raise illegal_address(f"The write covers only part of the value at {cell.start}.")
             words = data[2 * (cell.start - address) : 2 * (cell.end - address)]
             if cell.setpoint:
-                setpoints[cell.setpoint.name] = _meant(cell, cell.setpoint, cell.decode(words))
+                setpoints[cell.setpoint.name] = _within_rating(
+                    cell, cell.setpoint, cell.decode(words)
+                )
             elif cell.register.writable:
-                written[cell.function, cell.start] = words
+                written[cell] = words
             else:
                 raise illegal_address(f"Register {cell.start} of {self.name} is read-only.")
         self.port.command(setpoints, None, client)
@@ -65,14 +67,14 @@ class MappedUnit(Emulated):
 
     def _words(self, cell: Cell) -> bytes:
         if cell.source is None:
-            return self._written.get((cell.function, cell.start)) or cell.constant()
+            return self._written.get(cell) or cell.constant()
         if cell.source in self.port.catalogue.index:
             return cell.encode(self.port.state[cell.source])
         device, _, key = cell.source.partition(".")
         return cell.encode(getattr(self._counters[device], key))
 
 
-def _meant(cell: Cell, point: Point, value: float) -> float:
+def _within_rating(cell: Cell, point: Point, value: float) -> float:
     """A rating that was rounded to the register's last digit is still the rating."""
     nearest = min(max(value, point.low), point.high)
     rounded = "int" in cell.register.type and abs(value - nearest) <= abs(cell.register.scale) / 2

@@ -7,7 +7,7 @@ from configs.devices.store import Battery
 from configs.personality import Presence
 from protocols.catalogue import Setpoints
 from protocols.modbus.channel import Remote
-from protocols.modbus.sunspec.devices import LIMIT_CHARGE, LIMIT_DISCHARGE
+from protocols.modbus.sunspec.battery import LIMIT_CHARGE, LIMIT_DISCHARGE
 from protocols.modbus.sunspec.scan import INVERTERS, METERS, Points
 
 MAX_REVERT_S = 65_534
@@ -43,7 +43,7 @@ class InverterDriver:
 
     def write(self, setpoints: Setpoints) -> None:
         limit_kw = setpoints[f"{self._name}.limit_kw"]
-        if limited := limit_kw < self._rated_kw:
+        if limited := limit_kw < self._rated_kw:  # not for NaN
             self._points.adjust("123:WMaxLimPct_RvrtTms", self._revert_s)
             self._points.write("123:WMaxLimPct", 100 * limit_kw / self._rated_kw)
         self._points.write("123:WMaxLim_Ena", limited)
@@ -59,7 +59,8 @@ class BatteryDriver:
         self._power: tuple[str, ...] = ("160:4:DCW", "160:3:DCW")  # out, and in
         if points.has("802:W") or not points.has("160:4:DCW"):
             self._power = (points.need("802:W", *(f"{model}:W" for model in INVERTERS)),)
-        self._held: dict[str, float] = {}
+        self._held: dict[str, float] = {}  # the set points that share its two rates
+        self._allowed_grid_charging = False
         if points.has("124:InOutWRte_SF"):
             self._held = dict.fromkeys(
                 ("setpoint_kw", "charge_limit_kw", "discharge_limit_kw"), nan
@@ -92,8 +93,8 @@ class BatteryDriver:
         if not isnan(setpoint_kw):
             lowest_kw = highest_kw = min(max(setpoint_kw, lowest_kw), highest_kw)
         points, mode = self._points, 0
-        if highest_kw < 0:
-            points.adjust("124:ChaGriSet", 1)
+        if highest_kw < 0 and points.adjust("124:ChaGriSet", 1):
+            self._allowed_grid_charging = True
         if highest_kw < inf:
             points.write("124:OutWRte", self._percent(highest_kw))
             mode |= LIMIT_DISCHARGE
@@ -103,6 +104,9 @@ class BatteryDriver:
         if mode:
             points.adjust("124:InOutWRte_RvrtTms", self._revert_s)
         points.write("124:StorCtl_Mod", mode)
+        if self._allowed_grid_charging and not mode:  # leave it as its owner had it
+            points.adjust("124:ChaGriSet", 0)
+            self._allowed_grid_charging = False
 
     def _percent(self, kw: float) -> float:
         rating_w = self._discharge_w if kw > 0 else self._charge_w

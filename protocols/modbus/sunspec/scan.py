@@ -103,7 +103,9 @@ class Points:
             raise PeerError(f"{self._name} gives no scale factor for {key}.")
         self._remote.write(field.address, field.encode(value, int(exponent), self._order))
 
-    def adjust(self, key: str, value: float) -> None:
-        """Write an optional setting, if the device implements it and it differs."""
-        if abs(self.read(key)[0] - value) > 0:
+    def adjust(self, key: str, value: float) -> bool:
+        """Write an optional setting if the device implements it and it differs; say if it did."""
+        found = self.read(key)[0]
+        if differs := not isnan(found) and found != value:
             self.write(key, value)
+        return differs

@@ -10,8 +10,10 @@ from configs.devices.store import Battery
 from configs.personality import Presence
 from protocols.modbus.emulation import Emulated, EnergyCounter
 from protocols.modbus.pdu import READ_HOLDING, illegal_address, illegal_value
-from protocols.modbus.sunspec import devices
-from protocols.modbus.sunspec.devices import Control, Device
+from protocols.modbus.sunspec.battery import battery
+from protocols.modbus.sunspec.device import Control, Device
+from protocols.modbus.sunspec.inverter import inverter
+from protocols.modbus.sunspec.meter import meter
 from protocols.modbus.sunspec.models import BASE, END, MARKER, MPPT, Field, lay_out
 from protocols.port import Port
 from protocols.state import State
@@ -24,10 +26,10 @@ COARSEST = 9  # the standard allows 10, which leaves room for `changing_scale`
 def _device(port: Port, presence: Presence) -> Device:
     name, spec = presence.name, presence.spec
     if isinstance(spec, Renewable):
-        return devices.inverter(name, spec, port.site, EnergyCounter(port, name))
+        return inverter(name, spec, port.site, EnergyCounter(port, name))
     if isinstance(spec, Battery):
-        return devices.battery(spec, EnergyCounter(port, name))
-    return devices.meter(port.site)
+        return battery(spec, EnergyCounter(port, name))
+    return meter(port.site)
 
 
 def _identity(port: Port, presence: Presence, device: Device) -> dict[str, float | str]:
@@ -56,7 +58,7 @@ def _lay_out(models: tuple[int, ...]) -> tuple[dict[str, Field], dict[str, float
     return fields, headers
 
 
-def _fitted(
+def _raised_to_fit(
     exponents: Mapping[str, int], fields: Mapping[str, Field], values: Mapping[str, float | str]
 ) -> dict[str, int]:
     """The scale factors, each raised as far as its values need."""
@@ -84,12 +86,12 @@ class SunSpecUnit(Emulated):
         self._end = BASE + len(self._image) // 2
 
         fixed = {**headers, **_identity(port, presence, device), **device.nameplate}
-        self._exponents = _fitted({}, self._fields, fixed | self._settings)
+        self._exponents = _raised_to_fit({}, self._fields, fixed | self._settings)
         self._steady = dict(self._exponents)  # a client must be able to trust these when it writes
         for peak_kw in (device.peak_kw, -device.peak_kw):
             points = dict.fromkeys(self._points, 0.0) | {"power_kw": peak_kw}
             readings = device.readings(points, self._settings)
-            self._exponents = _fitted(self._exponents, self._fields, readings)
+            self._exponents = _raised_to_fit(self._exponents, self._fields, readings)
         self._show(fixed, self._steady)
 
     def registers(self, function: int, start: int, end: int) -> bytes:
@@ -107,7 +109,7 @@ class SunSpecUnit(Emulated):
         self._revert(state)
         points = {key: state[name] for key, name in self._points.items()}
         readings = self._device.readings(points, self._settings)
-        exponents = _fitted(self._exponents, self._fields, readings)
+        exponents = _raised_to_fit(self._exponents, self._fields, readings)
         if self.personality.changing_scale and state.step % 2:
             exponents = {factor: exponent + 1 for factor, exponent in exponents.items()}
         self._show(self._settings | readings, exponents | self._steady)

@@ -1,6 +1,7 @@
 """The EMS against devices that are not ours: pysunspec2 lays them out, and pymodbus serves them."""
 
 import contextlib
+import math
 import struct
 
 import pytest
@@ -56,6 +57,13 @@ def gateway(*devices):
             host.wait(server.shutdown())
 
 
+def storage_settings(address):
+    with ModbusTcpClient("127.0.0.1", port=int(address[1:])) as client:
+        data = client.read_holding_registers(40_002, count=26, device_id=3).registers
+    storage = Model(124, data=struct.pack(">26H", *data))
+    return [storage.points[name].value for name in (*RATES, "ChaGriSet")]
+
+
 def test_other_models_bases_and_scale_factors_are_read_and_driven():
     with gateway(INVERTER, BATTERY, METER) as address, modbus_link(SITE, address, True) as link:
         state = link.read()
@@ -63,11 +71,10 @@ def test_other_models_bases_and_scale_factors_are_read_and_driven():
         assert [state[name] for name in names] == [3, -1.5, 0.625, 1.5]
         assert state["load.power_kw"] == 1.25
         link.write({"battery.setpoint_kw": -1.0})
-        with ModbusTcpClient("127.0.0.1", port=int(address[1:])) as client:
-            data = client.read_holding_registers(40_002, count=26, device_id=3).registers
-        storage = Model(124, data=struct.pack(">26H", *data))
-        written = [storage.points[name].value for name in (*RATES, "ChaGriSet")]
-        assert written == [3, -25, 25, 0, 1]
+        assert storage_settings(address) == [3, -25, 25, 0, 1]
+        link.write({"battery.setpoint_kw": math.nan})
+        mode, *_, grid_charging = storage_settings(address)
+        assert (mode, grid_charging) == (0, 0)  # as they were found
         with pytest.raises(InputError, match=r"pv\.limit_kw, but no device's profile offers it"):
             link.write({"pv.limit_kw": 1.0})
 
