@@ -14,7 +14,7 @@ from wattloop.cli.output import print_json, warn
 if TYPE_CHECKING:
     from configs.scenario import Scenario
     from protocols.mqtt.settings import MqttSettings
-    from wattloop.recording.recorder import Source
+    from wattloop.recording.listening import Source
 
 AGREEMENT = 0.02  # between the site's meter and the model, as a share
 AGREEMENT_KWH = 0.05
@@ -24,7 +24,8 @@ def command(
     scenario: options.ScenarioArgument,
     out: Annotated[Path, Option(metavar="DIR", help="The run folder to write.")],
     modbus: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Poll the site over Modbus.")
+        str | None,
+        Option(metavar="HOST:PORT", help="Poll the site over Modbus TCP, or on a serial port."),
     ] = None,
     profiles: options.Profiles = False,
     mqtt: Annotated[str | None, Option(metavar="URL", help="Listen on this broker.")] = None,
@@ -57,14 +58,14 @@ def command(
 
     def listening() -> None:
         for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: setattr(recorder, "stopping", True))
+            signal.signal(stop, lambda *_: recorder.stop())
         if as_json:
             print_json({"listening": str(broker.broker) if broker else modbus or "modbus"})
         else:
             print(f"Recording into {out}. Ctrl-C ends it.", file=sys.stderr)
 
     run = recorder.record(listening, warn)
-    _warn_of_doubts(run.summary)
+    _warn_of_gaps_and_mismatch(run.summary)
     if not no_report:
         from wattloop.reports import write_report
 
@@ -81,19 +82,20 @@ def _source(
     topics: Path | None,
 ) -> "Source":
     from configs.errors import InputError
-    from wattloop.recording.listening import over_modbus, over_mqtt
-    from wattloop.recording.recorder import Source
+    from wattloop.recording.listening import Source, over_modbus, over_mqtt
     from wattloop.recording.topic_map import load_topic_map, over_topics
 
     if bool(modbus or profiles) == bool(broker or topics):
         raise InputError("Name one wire: --modbus HOST:PORT or --profiles, or else --mqtt URL.")
     if modbus or profiles:
-        return Source(over_modbus(scenario, modbus or "", profiles), "modbus", profiles)
+        news = over_modbus(scenario, modbus or "", profiles)
+        return Source(news, "modbus", may_be_real=profiles)
     if broker is None or broker.embedded:
         raise InputError("Give --mqtt the URL of the broker on which the site publishes.")
     if topics:
-        return Source(over_topics(scenario, broker, load_topic_map(topics, scenario)), "mqtt", True)
-    return Source(over_mqtt(scenario, broker), "mqtt", False)
+        news = over_topics(scenario, broker, load_topic_map(topics, scenario))
+        return Source(news, "mqtt", may_be_real=True)
+    return Source(over_mqtt(scenario, broker), "mqtt", may_be_real=False)
 
 
 def _steps(duration: str | None, step_s: float) -> float:
@@ -106,7 +108,7 @@ def _steps(duration: str | None, step_s: float) -> float:
         raise InputError(f"--duration {error}") from None
 
 
-def _warn_of_doubts(summary: dict[str, Any]) -> None:
+def _warn_of_gaps_and_mismatch(summary: dict[str, Any]) -> None:
     recording = summary["recording"]
     if gaps := recording["gap_steps"]:
         warn(f"{gaps:,} of {summary['steps']:,} steps were not fully heard: see events.jsonl.")

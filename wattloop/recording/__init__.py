@@ -1,1 +1,1 @@
-"""Recording: a live site into a run folder, and what a controller saw."""
+"""Recording: a live site, heard from outside, into a run folder."""

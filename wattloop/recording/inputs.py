@@ -1,7 +1,8 @@
 """Turns what a site reports into the inputs and the starting state of a scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
+from functools import partial
 from math import isclose, isnan, nan
 from statistics import fmean
 from typing import Any
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from configs.devices.base import DeviceSpec
 from configs.devices.genset import Genset
 from configs.devices.hvac import Hvac
 from configs.devices.hydrogen import HydrogenTank
@@ -24,7 +26,8 @@ from wattloop.inputs.build import build_site
 Readings = Mapping[str, float]
 
 ROUNDING = 2e-7  # of float32
-AHEAD_S = 3600  # a live site's own series, such as a file of prices, are read anew this often
+TEMPERATURES_C = (-100.0, 100.0)
+AHEAD_S = 3600  # a real site's own series, such as a file of prices, are read anew this often
 
 
 def reported(scenario: Scenario, readings: Readings, group: str, key: str) -> float:
@@ -36,22 +39,23 @@ def reported(scenario: Scenario, readings: Readings, group: str, key: str) -> fl
 class Inputs:
     """Each step's inputs: what the site reports, and the scenario's own for the rest.
 
-    A reading that is the scenario's own value, rounded by the wire, gets its digits back. So a
-    wattloop plant is recorded bit for bit, and through a gap as well.
+    A reading that is the scenario's own value, rounded by the wire, is replaced by that value. So a
+    wattloop plant is recorded bit for bit, and through a gap as well. `plant` is None for real
+    devices.
     """
 
-    def __init__(self, scenario: Scenario, simulated: Site | None, first: Readings) -> None:
-        self._scenario, self._simulated = scenario, simulated
+    def __init__(self, scenario: Scenario, plant: Site | None, first: Readings) -> None:
+        self._scenario, self._plant = scenario, plant
         every = [
             (g, key) for g, spec in scenario.devices.items() for key in MODELS[spec.type].inputs
         ]
         self.heard = {f"{g}.{k}" for g, k in every if not isnan(reported(scenario, first, g, k))}
-        self._site = simulated or self._live_site(int(first["sim.time"]))
+        self._site = plant or self._site_from(int(first["sim.time"]))
         self.keys = [f"{g}.{key}" for g, key in every if f"{g}.{key}" in self._site.inputs]
-        self._departed: dict[str, float] = {}  # the last value of those that are not the scenario's
+        self._differing: dict[str, float] = {}  # the last readings that are not the scenario's
 
-    def _live_site(self, start_s: int) -> Site:
-        """The scenario at today's date. What is reported need not have a file that reaches it."""
+    def _site_from(self, start_s: int) -> Site:
+        """The scenario at today's date. The files of what is reported need not reach that far."""
         scenario = self._scenario
         changes: dict[str, Any] = {f"devices.{key}": 0.0 for key in self.heard}
         for group in scenario.groups(Renewable):
@@ -65,9 +69,9 @@ class Inputs:
     def _row_at(self, time_s: int) -> int:
         line = self._site.timeline
         step = (time_s - line.start_s) // line.step_s
-        if self._simulated or step < line.steps:
+        if self._plant or step < line.steps:
             return line.history + step % line.steps  # an endless plant repeats its inputs
-        self._site = self._live_site(time_s)
+        self._site = self._site_from(time_s)
         return self._site.timeline.history
 
     def at(self, time_s: int, readings: Readings) -> tuple[dict[str, float], list[str]]:
@@ -76,27 +80,31 @@ class Inputs:
         for key in self.keys:
             own = self._site.inputs[key].item(row)
             value = reported(self._scenario, readings, *key.split("."))
-            if isnan(value):
-                missing += [key] * (key in self.heard)
-            elif isclose(value, own, rel_tol=ROUNDING):
-                self._departed.pop(key, None)
-            else:
-                self._departed[key] = max(value, 0.0) if key.endswith(".available_kw") else value
-            self.heard |= set() if isnan(value) else {key}
-            values[key] = self._departed.get(key, own)
+            if not isnan(value):
+                self._take(key, value, own)
+            elif key in self.heard:
+                missing.append(key)
+            values[key] = self._differing.get(key, own)
         return values, missing
 
+    def _take(self, key: str, value: float, own: float) -> None:
+        self.heard.add(key)
+        if isclose(value, own, rel_tol=ROUNDING):
+            self._differing.pop(key, None)
+        else:  # an inverter draws a little at night
+            self._differing[key] = max(value, 0.0) if key.endswith(".available_kw") else value
+
     def before(self, time_s: int) -> dict[str, Floats]:
-        """The past that a plant's forecasts could use. A live site's is not known."""
+        """The past that a plant's forecasts could use. A real site's is not known."""
         end = self._row_at(time_s)
-        kept = self._site.timeline.history if self._simulated else 0
+        kept = self._site.timeline.history if self._plant else 0
         return {key: self._site.inputs[key][end - kept : end] for key in self.keys}
 
     def after(self, last_s: int) -> Floats:
         """The rows of the horizon that follows a step, as far as the scenario knows it."""
         first = self._row_at(last_s) + 1
         ahead = slice(first, first + self._site.timeline.horizon)
-        unknown = self._departed.keys() | (set() if self._simulated else self.heard)
+        unknown = self._differing.keys() | (set() if self._plant else self.heard)
         series = [self._site.inputs[k][ahead] * (nan if k in unknown else 1) for k in self.keys]
         return np.column_stack(series) if series else np.empty((0, 0))
 
@@ -105,22 +113,24 @@ def starting_state(scenario: Scenario, first: Readings) -> dict[str, float]:
     """The changes that make a scenario start as the site stands."""
     changes = {}
     for group, spec in scenario.devices.items():
-        settings: list[tuple[str, str, float, float]] = []  # point, setting, its value, a factor
-        low, high = 0.0, 1.0
-        if isinstance(spec, Store):
-            settings = [("soc", "initial_soc", spec.initial_soc, 1.0)]
-        elif isinstance(spec, HydrogenTank) and spec.capacity_kg:
-            settings = [("mass_kg", "initial_soc", spec.initial_soc, 1 / spec.capacity_kg)]
-        elif isinstance(spec, Genset) and first["sim.step"]:  # at step 0 it has no set point yet
-            settings, high = [("power_kw", "initial_kw", spec.initial_kw, 1.0)], spec.rated_kw
-        elif isinstance(spec, Hvac):
-            (air_c, mass_c), low, high = spec.start_c, -100.0, 100.0
-            settings = [
-                ("temperature_c", "initial_temperature_c", air_c, 1.0),
-                ("mass_temperature_c", "mass.initial_temperature_c", mass_c, 1.0),
-            ]
-        for point, setting, own, factor in settings:
-            value = reported(scenario, first, group, point) * factor
+        read = partial(reported, scenario, first, group)
+        for setting, own, value, (low, high) in _states(spec, read, first["sim.step"] > 0):
             if not (isnan(value) or isclose(value, own, rel_tol=ROUNDING)):
                 changes[f"devices.{group}.{setting}"] = min(max(value, low), high)
     return changes
+
+
+def _states(
+    spec: DeviceSpec, read: Callable[[str], float], running: bool
+) -> Iterator[tuple[str, float, float, tuple[float, float]]]:
+    """Each setting of a starting state: its name, its value, the value reported and its range."""
+    if isinstance(spec, Store):
+        yield "initial_soc", spec.initial_soc, read("soc"), (0, 1)
+    elif isinstance(spec, HydrogenTank) and spec.capacity_kg:
+        yield "initial_soc", spec.initial_soc, read("mass_kg") / spec.capacity_kg, (0, 1)
+    elif isinstance(spec, Genset) and running:  # at step 0 it has no set point yet
+        yield "initial_kw", spec.initial_kw, read("power_kw"), (0, spec.rated_kw)
+    elif isinstance(spec, Hvac):
+        air_c, mass_c = spec.start_c
+        yield "initial_temperature_c", air_c, read("temperature_c"), TEMPERATURES_C
+        yield "mass.initial_temperature_c", mass_c, read("mass_temperature_c"), TEMPERATURES_C

@@ -3,30 +3,37 @@
 import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from configs.errors import PeerError
 from configs.scenario import Scenario
 from protocols.catalogue import Catalogue
+from protocols.mqtt.packets import Message
 from protocols.mqtt.settings import LoginError, MqttSettings
 from protocols.port import Link
 from protocols.state import State
-
-if TYPE_CHECKING:
-    from paho.mqtt.client import MQTTMessage
 
 TICK_S = 0.2
 SAMPLES_A_STEP = 10  # in real time, and at least one a second
 TAKEOVER_S = 5.0  # another run is heeded once ours has been silent this long
 
-Heard = Generator[State | PeerError | None, None, None]
+News = Generator[State | PeerError | None, None, None]
 """States as they come; an error while the wire is down; None while it is quiet.
 
 A wire that cannot be opened at the start raises instead.
 """
 
 
-def over_modbus(scenario: Scenario, address: str, profiles: bool) -> Heard:
+@dataclass(frozen=True)
+class Source:
+    """A site, and how it is heard."""
+
+    news: News
+    via: str
+    may_be_real: bool  # devices on the wall clock, as against a wattloop plant
+
+
+def over_modbus(scenario: Scenario, address: str, profiles: bool) -> News:
     from protocols.modbus.client import modbus_link
 
     opened = False
@@ -47,7 +54,7 @@ def over_modbus(scenario: Scenario, address: str, profiles: bool) -> Heard:
             time.sleep(TICK_S)
 
 
-def _each_state(link: Link, address: str) -> Heard:
+def _each_state(link: Link, address: str) -> News:
     """A lockstep plant lets a follower read each state before it goes on."""
     from protocols.modbus.channel import channel_to
     from protocols.modbus.followers import FOLLOW
@@ -67,7 +74,7 @@ def _each_state(link: Link, address: str) -> Heard:
 
 def messages(
     settings: MqttSettings, topics: Sequence[str]
-) -> Generator["MQTTMessage | PeerError | None", None, None]:
+) -> Generator[Message | PeerError | None, None, None]:
     """Live messages, across restarts of the broker. A retained one may be of any age."""
     from protocols.mqtt.session import Session
 
@@ -87,7 +94,7 @@ def messages(
             time.sleep(TICK_S)
 
 
-def over_mqtt(scenario: Scenario, settings: MqttSettings) -> Heard:
+def over_mqtt(scenario: Scenario, settings: MqttSettings) -> News:
     """A wattloop plant's `state` topic. It follows the first run that it hears."""
     from protocols.mqtt.payloads import StateCodec
 
@@ -98,9 +105,13 @@ def over_mqtt(scenario: Scenario, settings: MqttSettings) -> Heard:
             if message is None or isinstance(message, PeerError):
                 yield message
                 continue
-            run, state = decode(bytes(message.payload)) or (None, None)
-            if state and run == (followed := followed or run):
+            if not (decoded := decode(message.payload)):
+                yield None
+                continue
+            run, state = decoded
+            followed = followed or run
+            if run == followed:
                 heard_at = time.monotonic()
-            elif state and time.monotonic() - heard_at > TAKEOVER_S:
+            elif time.monotonic() - heard_at > TAKEOVER_S:
                 raise PeerError("The plant was started anew, so this recording ends.")
             yield state if run == followed else None

@@ -3,7 +3,7 @@
 import re
 import time
 from contextlib import closing
-from math import inf, nan
+from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,13 @@ from protocols.catalogue import Catalogue
 from protocols.modbus.hardware import WallClock, derive
 from protocols.mqtt.settings import MqttSettings
 from protocols.state import State
-from wattloop.recording.listening import TICK_S, Heard, messages
+from wattloop.recording.listening import TICK_S, News, messages
 
-FIRST_VALUES_S = 60.0  # the longest that the start waits for every topic to speak
+FIRST_VALUES_S = 60.0  # the longest that the start waits for a value on every topic
+SAMPLE_S = TICK_S / 2
 
 
-class Reading(Spec):
+class TopicValue(Spec):
     """Where one point is published. A topic alone may stand for it."""
 
     topic: str = Field(min_length=1, max_length=1000)
@@ -60,7 +61,7 @@ class TopicMap(Spec):
     """The version of this format."""
     max_age: Seconds = 300.0
     """A value counts as missing when no newer one has come for this long."""
-    points: dict[str, Reading] = Field(min_length=1)
+    points: dict[str, TopicValue] = Field(min_length=1)
     """The readings, by the name of their point."""
 
     @model_validator(mode="before")
@@ -83,31 +84,30 @@ def load_topic_map(path: Path, scenario: Scenario) -> TopicMap:
     return topic_map
 
 
-def over_topics(scenario: Scenario, settings: MqttSettings, topic_map: TopicMap) -> Heard:
+def over_topics(scenario: Scenario, settings: MqttSettings, topic_map: TopicMap) -> News:
     """Samples the newest values at an even pace, so that a mean of the samples is one in time."""
     catalogue, points = Catalogue(scenario), topic_map.points
     clock = WallClock(scenario, catalogue)
-    newest = dict.fromkeys(points, (-inf, nan))  # when it came, and the value
+    newest: dict[str, tuple[float, float]] = {}  # each point's value, and when it expires
     begin_by, sample_at = time.monotonic() + min(FIRST_VALUES_S, topic_map.max_age), 0.0
     with closing(messages(settings, sorted({p.topic for p in points.values()}))) as inbox:
         for message in inbox:
             now = time.monotonic()
             if isinstance(message, PeerError):
-                newest = dict.fromkeys(points, (-inf, nan))
+                newest.clear()
                 yield message
             elif message is not None:
-                heard = {name: p for name, p in points.items() if p.topic == message.topic}
-                newest |= {
-                    name: (now, p.value_in(bytes(message.payload))) for name, p in heard.items()
-                }
-            if all(at > -inf for at, _ in newest.values()):
+                for name, point in points.items():
+                    if point.topic == message.topic:
+                        newest[name] = point.value_in(message.payload), now + topic_map.max_age
+            if len(newest) == len(points):
                 begin_by = 0.0
             if now < max(begin_by, sample_at):
                 yield None
                 continue
-            sample_at = now + TICK_S / 2
-            values = {
-                n: v if now - at <= topic_map.max_age else nan for n, (at, v) in newest.items()
-            }
-            values = dict(clock.read()) | values | derive(catalogue, values)
+            sample_at = now + SAMPLE_S
+            values = dict.fromkeys(points, nan)
+            values |= {name: value for name, (value, until) in newest.items() if now <= until}
+            # What is reported wins over what is derived, as available power does over the power.
+            values = dict(clock.read()) | derive(catalogue, values) | values
             yield State(catalogue, tuple(values.values()))

@@ -4,23 +4,24 @@ A wire shows neither a step's mean powers nor its bill. The twin works them out,
 replay will, and `seen.csv` keeps what the site itself reported.
 """
 
+import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import isnan, nan
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from configs.devices.renewable import Renewable
 from configs.document import to_yaml
-from configs.errors import InputError
+from configs.errors import InputError, PeerError
 from configs.loading import change_scenario
 from configs.scenario import Scenario
 from configs.site import Floats, Site, Timeline
+from protocols.addresses import cause
 from protocols.catalogue import Point
 from wattloop.recording.inputs import Inputs, Readings, starting_state
-from wattloop.recording.seen import SEEN
 from wattloop.running.bench import Bench, BenchOptions
 from wattloop.running.folder import (
     csv_header,
@@ -29,33 +30,33 @@ from wattloop.running.folder import (
     write_inputs,
     write_summary,
 )
-from wattloop.running.result import Run, judge
+from wattloop.running.seen import SEEN
 
 
 class Twin:
-    """Run it inside `with twin.bench`, then `seal` it. Only a wattloop plant is `simulated`."""
+    """Use it as `with twin.open(...)`. `plant` is None for real devices."""
 
     def __init__(
         self,
         scenario: Scenario,
-        simulated: Site | None,
+        plant: Site | None,
         first: Readings,
         via: str,
         options: BenchOptions,
     ) -> None:
         assert options.out is not None
-        self.path, self._simulated = options.out, simulated
-        self.inputs = Inputs(scenario, simulated, first)
-        self._expect, self._gap_steps = scenario.expect, 0
+        self._path, self._plant = options.out, plant
+        self._inputs = Inputs(scenario, plant, first)
+        self._scenario, self._gap_steps = scenario, 0
         self._missing: list[str] = []
         changes: dict[str, Any] = {"faults": [], **starting_state(scenario, first)}
-        for key in self.inputs.keys:
-            if not isinstance(scenario.devices[key.split(".")[0]], Renewable):  # these always are
+        for key in self._inputs.keys:  # a run folder reads PV and wind from inputs.csv in any case
+            if not isinstance(scenario.devices[key.split(".")[0]], Renewable):
                 changes[f"devices.{key}"] = {"file": "inputs.csv"}
-        if simulated:  # its `expect` speaks of its whole span
+        if plant:  # its `expect` speaks of its whole span
             changes["expect"] = {}
         start_s = int(first["sim.time"])
-        history = self.inputs.before(start_s)
+        history = self._inputs.before(start_s)
         rows = max(map(len, history.values()), default=0)
         timeline = Timeline(start_s, int(scenario.step), 1, scenario.timezone, rows)
         self._site = Site(change_scenario(scenario, changes), timeline, history)
@@ -68,21 +69,45 @@ class Twin:
     def steps(self) -> int:
         return self.bench.table.steps
 
-    def time_s(self, step: int) -> int:
+    def _time_s(self, step: int) -> int:
         return self._site.timeline.start_s + step * self._site.timeline.step_s
 
-    def open(self) -> None:
+    @contextlib.contextmanager
+    def open(self, metered: Mapping[str, float]) -> Iterator[Self]:
+        """Begin the folder, and complete it at the end. `metered` is the grid meter's energy."""
+        complete = False
+        try:
+            with self.bench:
+                self._begin()
+                try:
+                    yield self
+                except PeerError:  # the site has gone, and the steps made are whole
+                    complete = self._complete()
+                    raise
+                complete = self._complete()
+        finally:
+            if complete:
+                summary = self.bench.run.summary
+                summary["recording"] = {"gap_steps": self._gap_steps, "metered": dict(metered)}
+                write_summary(self._path, summary)
+
+    def _begin(self) -> None:
         self.bench.start_timing()
-        write_inputs(self.path, self._site)
+        write_inputs(self._path, self._site)
         self._write_scenario(self._site, with_duration=False)
-        (self.path / SEEN).write_bytes(csv_header(self._points))
-        summary = json.loads((self.path / "summary.json").read_bytes())
-        write_summary(self.path, summary | {"recording": {"gap_steps": None}})
+        (self._path / SEEN).write_bytes(csv_header(self._points))
+        summary = json.loads((self._path / "summary.json").read_bytes())
+        write_summary(self._path, summary | {"recording": {"gap_steps": None}})
+        note = self.bench.edge.note
+        if unheard := ", ".join(key for key in self._inputs.keys if key not in self._inputs.heard):
+            note("warning", f"The site does not report {unheard}: the scenario's values are used.")
+        if self._scenario.faults:
+            note("warning", "The scenario's faults are left out: a recording holds what is heard.")
 
     def relive(self, readings: Readings, setpoints: Readings) -> None:
         """One more step. With no `readings` it is a gap, which the last known values fill."""
-        edge, time_s = self.bench.edge, self.time_s(self.steps)
-        values, missing = self.inputs.at(time_s, readings)
+        edge, time_s = self.bench.edge, self._time_s(self.steps)
+        values, missing = self._inputs.at(time_s, readings)
         self._mark(missing if readings else self._points)
         # Inputs go first, so that whatever stops it, no step is on disk without them.
         self._append("inputs.csv", time_s, np.array([list(values.values())]))
@@ -106,39 +131,38 @@ class Twin:
     def _append(self, name: str, time_s: int, rows: Floats) -> None:
         """Whole lines or nothing."""
         lines = csv_rows(time_s, self._site.timeline.step_s, rows)
-        with (self.path / name).open("ab", buffering=0) as file:
+        with (self._path / name).open("ab", buffering=0) as file:
             size = file.tell()
             try:
                 while lines:
                     lines = lines[file.write(lines) :]
             except OSError as error:
                 file.truncate(size)
-                raise InputError(
-                    f"{self.path / name}: {error.strerror}. The {self.steps} steps before are kept."
-                ) from None
+                kept = f"The {self.steps:,} steps before are kept."
+                raise InputError(f"{self._path / name}: {cause(error)}. {kept}") from None
 
     def _write_scenario(self, site: Site, with_duration: bool) -> None:
         data = standalone_scenario(site)
         if not with_duration:
             del data["duration"]
-        draft = self.path / ".scenario.yaml.new"
+        draft = self._path / ".scenario.yaml.new"
         draft.write_text(to_yaml(data), "utf-8")
-        draft.replace(self.path / "scenario.yaml")
+        draft.replace(self._path / "scenario.yaml")
 
-    def seal(self, metered: Mapping[str, float]) -> Run:
-        """Give the folder its length, its horizon and its summary."""
-        scenario, plant = self._site.scenario, self._simulated and self._simulated.timeline
-        if plant and (plant.start_s, plant.steps) == (self.time_s(0), self.steps):
-            scenario = change_scenario(scenario, {"expect": dict(self._expect)})
-        timeline = replace(self._site.timeline, steps=self.steps)
-        self._write_scenario(Site(scenario, timeline, self._site.inputs), with_duration=True)
-        horizon = self.inputs.after(self.time_s(self.steps - 1))
-        self._append("inputs.csv", self.time_s(self.steps), horizon)
-        run = self.bench.run
-        run.summary["expect"] = judge(scenario, run.kpi)
-        run.summary["recording"] = {"gap_steps": self._gap_steps, "metered": dict(metered)}
-        write_summary(self.path, run.summary)
-        return replace(run, _site=Site(scenario, timeline, {}))
+    def _complete(self) -> bool:
+        """Give the folder its length and its horizon, if it has a step."""
+        if not self.steps:
+            return False
+        scenario, span = self._site.scenario, self._plant and self._plant.timeline
+        if span and (span.start_s, span.steps) == (self._time_s(0), self.steps):
+            scenario = change_scenario(scenario, {"expect": dict(self._scenario.expect)})
+        site = Site(scenario, replace(self._site.timeline, steps=self.steps), self._site.inputs)
+        self._write_scenario(site, with_duration=True)
+        horizon = self._inputs.after(self._time_s(self.steps - 1))
+        self._append("inputs.csv", self._time_s(self.steps), horizon)
+        self.bench.site = replace(site, inputs={})
+        self.bench.edge.simulation.last_step = self.steps
+        return True
 
 
 def _within(point: Point, value: float) -> float:

@@ -1,8 +1,9 @@
 import contextlib
 import json
-import resource
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 
@@ -10,15 +11,17 @@ import pandas as pd
 import pytest
 
 import wattloop
-from configs.errors import InputError
+from configs.errors import InputError, PeerError
+from protocols.modbus import followers
 from protocols.modbus.channel import channel_to
 from protocols.modbus.client import modbus_link
-from protocols.modbus.followers import FOLLOW
 from protocols.mqtt.session import Session
 from protocols.mqtt.settings import MqttSettings
+from protocols.state import State
+from tests.modbus_plants import served
 from tests.processes import (
+    PATIENCE_S,
     WATTLOOP,
-    cli,
     cli_json,
     free_port,
     mosquitto,
@@ -28,8 +31,9 @@ from tests.processes import (
     wait_until,
 )
 from tests.sites import ROOT, hourly, scenario, scenario_file
-from wattloop.recording.recorder import Recorder, Source
-from wattloop.recording.topic_map import Reading, load_topic_map
+from wattloop.recording.listening import Source, over_modbus
+from wattloop.recording.recorder import Recorder
+from wattloop.recording.topic_map import TopicMap, TopicValue, load_topic_map, over_topics
 from wattloop.running.bench import BenchOptions
 
 HOME = {
@@ -39,6 +43,12 @@ HOME = {
     "grid": {"import_price": 0.3},
 }
 TOPICS = ROOT / "tests" / "samples" / "topic-map-1.yaml"
+ON_A_SMALL_DISK = """
+import resource, runpy, sys
+sys.dont_write_bytecode = True
+resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+runpy.run_module("wattloop", run_name="__main__")
+"""
 
 
 @contextlib.contextmanager
@@ -57,46 +67,46 @@ def events_in(folder):
     return list(map(json.loads, (folder / "events.jsonl").read_text().splitlines()))
 
 
+def told(state):
+    return {"battery.setpoint_kw": [-1, -2, 3, 1, 0, 0][state.step % 6]}
+
+
 def states_of(site):
-    """What a lockstep plant shows while its battery is told -1, -2, 3 and 1 kW."""
+    """A lockstep run, and the states that its plant showed."""
     states = []
-
-    def control(state):
-        states.append(state)
-        return {"battery.setpoint_kw": [-1, -2, 3, 1, 0, 0][state.step % 6]}
-
-    return wattloop.run(site, control), states
+    return wattloop.run(site, lambda state: states.append(state) or told(state)), states
 
 
 def recorded(site, states, out):
-    source = Source((state for state in states), "mqtt", may_be_live=False)
+    source = Source((state for state in states), "mqtt", may_be_real=False)
     return Recorder(site, source, BenchOptions(out)).record(lambda: None, pytest.fail)
 
 
 def test_a_lockstep_run_heard_over_mqtt_replays_to_its_digest(tmp_path):
-    day = ["--set", "duration=1d"]
+    day = ["--set", "duration=1d", "--set", "expect={}"]
     with (
         plant("demo", *day, "--mqtt", "embedded") as (site, at),
         recorder("demo", tmp_path / "day", *day, "--mqtt", at["mqtt"]) as recording,
     ):
-        cli_json("ems", "demo", *day, "--mqtt", at["mqtt"])
+        cli_json("ems", "demo", *day, "--mqtt", at["mqtt"], "--controller", "surplus")
         truth, heard = summary_of(site), summary_of(recording)
     assert (heard["digest"], heard["kpi"]) == (truth["digest"], truth["kpi"])
     assert heard["recording"]["metered"]["import_kwh"] == pytest.approx(truth["kpi"]["import_kwh"])
-    for controller in (None, "day-ahead+surplus"):
+    for controller in (None, "surplus"):  # its forecasts need the history and the horizon
         assert wattloop.replay(tmp_path / "day", controller).digest == truth["digest"]
 
 
 def test_a_lockstep_run_followed_over_modbus_replays_to_its_digest(tmp_path):
-    path, out = scenario_file(tmp_path, HOME, duration="10d"), tmp_path / "day"
-    with (
-        plant(path, "--modbus", "127.0.0.1:0") as (site, at),
-        recorder(path, out, "--modbus", at["modbus"]) as recording,
-    ):
-        cli_json("ems", path, "--modbus", at["modbus"])
-        truth, heard = summary_of(site), summary_of(recording)
-    again = wattloop.replay(out, "self-consumption")
-    assert again.kpi == heard["kpi"] == truth["kpi"] and again.digest == truth["digest"]
+    path, out = scenario_file(tmp_path, HOME, duration="2d"), tmp_path / "day"
+    site = wattloop.load(path)
+    with served(site) as bench, recorder(path, out, "--modbus", bench.address) as recording:
+        with modbus_link(site, bench.address) as link:
+            state = link.read()
+            while not state.finished:
+                state = link.exchange(state.step, told(state))
+        heard = summary_of(recording)
+    truth, again = wattloop.run(site, told), wattloop.replay(out, told)
+    assert again.kpi == heard["kpi"] == truth.kpi and again.digest == truth.digest
 
 
 def test_polling_a_plant_in_real_time_only_ever_reads(tmp_path):
@@ -110,11 +120,10 @@ def test_polling_a_plant_in_real_time_only_ever_reads(tmp_path):
                 client.sendall(site.recv(999))
 
     with (
-        plant(path, "--modbus", "127.0.0.1:0", "--speed", 18000) as (_, at),
+        served(wattloop.load(path), speed=18000) as bench,
         socket.create_server(("127.0.0.1", 0)) as tap,
     ):
-        port = int(at["modbus"].split(":")[1])
-        threading.Thread(target=relay, args=(tap, port), daemon=True).start()
+        threading.Thread(target=relay, args=(tap, bench.port), daemon=True).start()
         wire = ["--modbus", f"127.0.0.1:{tap.getsockname()[1]}", "--duration", "3h"]
         heard = cli_json("record", path, *wire, "--out", tmp_path / "day")
     assert heard["steps"] == 3 and (tmp_path / "day" / "report.html").exists()
@@ -142,15 +151,44 @@ def test_a_gap_is_marked_and_bridged_by_the_last_values(tmp_path):
     assert lines_in(tmp_path / "seen.csv") == 5 and events_in(tmp_path)
 
 
+def test_a_site_that_is_lost_leaves_a_whole_folder_of_the_steps_before(tmp_path):
+    site = scenario(HOME, duration="6h")
+
+    def until_lost():
+        yield from states_of(site)[1][:4]
+        raise PeerError("Gone.")
+
+    with pytest.raises(PeerError, match="Gone"):
+        recorded(site, until_lost(), tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["status"], summary["recording"]["gap_steps"]) == ("failed", 0)
+    again = wattloop.replay(tmp_path)
+    assert again.digest == summary["digest"] and len(again.steps) == 3
+
+
+def test_a_plant_with_a_longer_step_is_refused(tmp_path):
+    _, states = states_of(scenario(HOME, step="30min"))
+    with pytest.raises(InputError, match="another step"):
+        recorded(scenario(HOME, step="20min"), states[:2], tmp_path)
+
+
+def test_the_scenarios_faults_are_left_out_with_a_warning(tmp_path):
+    site = scenario(HOME, faults=[{"kind": "outage", "target": "grid"}])
+    [event] = recorded(site, states_of(site)[1], tmp_path).events
+    assert "faults are left out" in event["message"]
+
+
 def test_a_full_disk_loses_nothing_that_was_written(tmp_path):
     path, out = scenario_file(tmp_path, HOME, duration="400d"), tmp_path / "day"
-
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
-
-    with plant(path, "--modbus", "127.0.0.1:0", "--speed", 180_000) as (_, at):
-        done = cli("record", path, "--modbus", at["modbus"], "--out", out, preexec_fn=small_disk)
-    assert done.returncode == 2 and "File too large" in done.stderr
+    with served(wattloop.load(path), speed=180_000) as bench:
+        command = ["record", path, "--modbus", bench.address, "--out", out]
+        done = subprocess.run(
+            [sys.executable, "-P", "-c", ON_A_SMALL_DISK, *map(str, command)],
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE_S,
+        )
+    assert done.returncode == 2 and "file too large" in done.stderr
     result = wattloop.replay(out)
     assert result.passed and result.summary["steps"] > 10
 
@@ -189,9 +227,23 @@ def test_devices_own_topics_are_recorded_through_a_broker_restart_and_a_kill(tmp
     assert first["grid.import_price"] == 0.3  # from the scenario
 
 
+def test_available_power_that_is_reported_wins_over_the_power_made(tmp_path):
+    topic_map = TopicMap(points={"pv.power_kw": "made", "pv.available_kw": "offered"})
+    with (
+        mosquitto(tmp_path) as url,
+        contextlib.closing(Session(MqttSettings(url), ["unused"])) as inverter,
+        contextlib.closing(over_topics(scenario(HOME), MqttSettings(url), topic_map)) as news,
+    ):
+        while not isinstance(state := next(news), State):
+            inverter.publish("made", b"2")
+            inverter.publish("offered", b"5")
+            inverter.receive(0.01)
+    assert (state["pv.power_kw"], state["pv.available_kw"]) == (2, 5)
+
+
 @pytest.mark.parametrize("payload", [b"unavailable", b"{}", b'{"a": [null]}', b'{"a": [1e99]}'])
 def test_a_payload_without_a_number_is_a_missing_reading(payload):
-    assert pd.isna(Reading(topic="t", key="a.0").value_in(payload))
+    assert pd.isna(TopicValue(topic="t", key="a.0").value_in(payload))
 
 
 def test_a_wrong_point_in_a_map_of_topics_is_refused_with_its_line(tmp_path):
@@ -201,19 +253,19 @@ def test_a_wrong_point_in_a_map_of_topics_is_refused_with_its_line(tmp_path):
 
 
 def test_a_site_that_cannot_be_reached_leaves_no_folder(tmp_path):
-    path, out = scenario_file(tmp_path, HOME), tmp_path / "day"
-    done = cli("record", path, "--modbus", f"127.0.0.1:{free_port()}", "--out", out)
-    assert done.returncode == 3 and not out.exists()
+    site, out = scenario(HOME), tmp_path / "day"
+    with pytest.raises(PeerError, match="absent"):
+        recorded(site, over_modbus(site, f"{tmp_path}/absent", False), out)
+    assert not out.exists()
 
 
-def test_a_follower_that_stalls_does_not_stop_the_plant(tmp_path):
-    path = scenario_file(tmp_path, HOME)
+def test_a_follower_that_stalls_does_not_stop_the_plant(monkeypatch):
+    monkeypatch.setattr(followers, "PATIENCE_S", 0.1)
+    site = scenario(HOME)
     with (
-        plant(path, "--modbus", "127.0.0.1:0") as (site, at),
-        contextlib.closing(channel_to(at["modbus"], "--modbus")) as follower,
+        served(site) as bench,
+        contextlib.closing(channel_to(bench.address, "--modbus")) as follower,
+        modbus_link(site, bench.address) as link,
     ):
-        assert follower.ask(1, [FOLLOW, FOLLOW]) == bytes(8)  # step 0, and again while it waits
-        with modbus_link(wattloop.load(path), at["modbus"]) as link:
-            assert [link.exchange(step, {}).step for step in range(4)] == [1, 2, 3, 4]
-        follower.close()
-        assert summary_of(site)["steps"] == 4
+        assert follower.ask(1, [followers.FOLLOW] * 2) == bytes(8)  # step 0, and again as it waits
+        assert [link.exchange(step, {}).step for step in range(3)] == [1, 2, 3]
