@@ -60,9 +60,11 @@ class _Command:
 
     def __init__(self, folder: Path, arguments: list[str]) -> None:
         self.folder, self._errors = folder, folder.with_suffix(".log")
+        out = [] if "--update" in arguments else [f"--out={folder}"]
         with self._errors.open("wb") as errors:  # a file never fills up, as a pipe would
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "wattloop", *arguments, f"--out={folder}", "--json"],
+                [sys.executable, "-P", "-m", "wattloop", *arguments, *out, "--json"],
+                bufsize=0,  # `communicate` would miss what `next_line` had read ahead
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=errors,
@@ -78,7 +80,11 @@ class _Command:
     def result(self, check: bool, timeout_s: float | None = None) -> dict[str, Any]:
         """Fails the test if the command does. Without `check`, a missed check is no failure."""
         __tracebackhide__ = True
-        lines = self.process.communicate(timeout=timeout_s)[0].splitlines()
+        try:
+            lines = self.process.communicate(timeout=timeout_s)[0].splitlines()
+        except subprocess.TimeoutExpired:
+            message = f"The run did not end within {timeout_s:g} s. Has every step had its command?"
+            raise pytest.fail.Exception(message) from None
         errors = self._errors.read_text("utf-8", "replace").strip()
         if not lines or self.process.returncode not in ((0,) if check else (0, 1)):
             pytest.fail(errors or f"wattloop ended with status {self.process.returncode}.")
@@ -149,10 +155,18 @@ class Wattloop:
         check: bool = True,
         **options: Any,
     ) -> Result:
-        """Replay a run folder. With `check`, a KPI that has moved fails the test."""
+        """Replay a run folder, or a folder of them, of which the last is returned.
+
+        With `check`, a KPI that has moved fails the test.
+        """
         __tracebackhide__ = True
         command = self._start("replay", folder, controller, changes, {"no_report": True} | options)
-        return Result(command.result(check), command.folder)
+        summary = command.result(check)
+        original = Path(summary["replay"]["folder"])
+        if options.get("update"):
+            return Result(summary, original)
+        one_of_many = original != Path(folder)
+        return Result(summary, command.folder / original.name if one_of_many else command.folder)
 
     def stress(
         self,
@@ -200,10 +214,8 @@ def _name_of(controller: Controller) -> str | None:
     if not callable(controller):
         return controller
     module, name = sys.modules.get(controller.__module__), getattr(controller, "__name__", "")
-    if (
-        not (file := getattr(module, "__file__", None))
-        or getattr(module, name, None) is not controller
-    ):
+    file = getattr(module, "__file__", None)
+    if not file or getattr(module, name, None) is not controller:
         pytest.fail("A controller runs in a process of its own: define it at a file's top level.")
     return f"{file}:{name}"
 

@@ -14,9 +14,9 @@ import psutil
 
 
 def test_dies_with_a_plant_running(wattloop):
-    wattloop.plant("home.yaml")
+    plant = wattloop.plant("home.yaml")
     print("started", *(child.pid for child in psutil.Process().children(recursive=True)))
-    raise RuntimeError
+    plant.result(timeout_s=0.1)
 
 
 def test_misses_an_expect(wattloop):
@@ -25,6 +25,11 @@ def test_misses_an_expect(wattloop):
 
 def test_names_no_scenario(wattloop):
     wattloop.plant("nowhere.yaml")
+
+
+def test_accepts_a_folder_of_days(wattloop):
+    assert wattloop.replay("days", "idle", update=True).events == []
+    assert wattloop.replay("days").events == []
 
 
 def test_nothing_of_the_product_is_imported():
@@ -48,8 +53,9 @@ def test_the_example_project_passes_beside_its_own_ems_module(tmp_path):
 
 def test_failures_name_their_cause_and_leave_no_process(tmp_path):
     output = pytest_in_the_example(tmp_path, FAILING)
-    assert output.splitlines()[-1].startswith("3 failed, 1 passed"), output
+    assert output.splitlines()[-1].startswith("3 failed, 2 passed"), output
     assert "expect missed: cost" in output and "nowhere.yaml: no such file" in output
+    assert "did not end within 0.1 s" in output
     [pids] = [line.split()[1:] for line in output.splitlines() if line.startswith("started")]
     assert len(pids) >= 2  # the plant and its broker
     assert not any(psutil.pid_exists(int(pid)) for pid in pids)

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -59,7 +59,9 @@ def command(
     chosen, folders = choose_controller(controller, shell_command), find_folders(paths)
     changes, wires = parse_changes(assignments or []), Wires(timeout_s=timeout)
     rules = Rules(via, tolerance, update, changes, not no_report, wires)
-    several = len(folders) > 1
+    several = len(paths) > 1 or folders != paths
+    if junit and junit.is_dir():
+        raise InputError(f"--junit {junit} is a folder. Name a file, such as replay.xml.")
     if out and len({folder.resolve().name for folder in folders}) < len(folders):
         raise InputError("Two of the folders have one name, so --out cannot hold both.")
     outcomes: dict[Path, Outcome] = {}
@@ -75,39 +77,45 @@ def command(
             named = several and str(folder) not in str(error)
             print(printable(f"{folder}: {error}" if named else str(error)), file=sys.stderr)
         else:
-            outcomes[folder], status = result.summary, max(status, not result.passed)
-            _show(result, as_json)
+            outcomes[folder], status = result.summary, max(status, int(not result.passed))
+            _show(result, as_json, may_update=not changes)
     if junit:
         write_junit(junit, outcomes)
-    raise Exit(int(status))
+    raise Exit(status)
 
 
-def _show(result: "Replay", as_json: bool) -> None:
-    from configs.kpi import KPIS
-    from wattloop.replaying.differences import describe_parting
+def _show(result: "Replay", as_json: bool, may_update: bool) -> None:
+    from wattloop.replaying.differences import describe_check, describe_parting
 
     summary, verdict = result.summary, result.summary["replay"]
-    parting = describe_parting(result.parting) if result.parting else ""
+    parting = [describe_parting(result.parting)] if result.parting else []
     if as_json:
-        for line in [*result.failures, parting] if result.failures else []:
+        for line in [*result.failures, *parting] if result.failures else []:
             print(printable(f"{verdict['folder']}: {line}"), file=sys.stderr)
         print_json(summary)
         return
     state = "FAILED" if result.failures else "updated" if verdict["updated"] else "ok"
-    digest = ", the same digest" * verdict["same_digest"]
-    heading = f"{verdict['folder']} under {summary['controller']}: {state}"
-    print(printable(f"{heading} ({summary['steps']:,} steps{digest})"))
-    if parting:
-        print(f"  {parting}")
-    rows = [
-        (check["kpi"], *figures, "" if check["passed"] else "MOVED")
-        for check in verdict["checks"]
-        for figures in [[number(check[k], KPIS[check["kpi"]].unit) for k in ("recorded", "value")]]
-        if figures[0] != figures[1] or not check["passed"]
-    ]
-    if rows:
-        print_table(("KPI", "recorded", "now", ""), rows, "<>><")
-    for failure in result.failures[sum(not check["passed"] for check in verdict["checks"]) :]:
-        print(f"  expect missed: {failure}")
-    if not all(check["passed"] for check in verdict["checks"]):
+    steps = f"{summary['steps']:,} step{'' if summary['steps'] == 1 else 's'}"
+    steps += ", the same digest" if verdict["same_digest"] else ""
+    print(printable(f"{verdict['folder']} under {summary['controller']}: {state} ({steps})"))
+    for line in parting:
+        print(f"  {line}")
+    _print_changed_kpis(verdict["checks"])
+    for check in summary["expect"]:
+        if not check["passed"]:
+            print(f"  expect missed: {describe_check(check)}")
+    if may_update and not all(check["passed"] for check in verdict["checks"]):
         print("  If that is intended, accept it with --update.")
+
+
+def _print_changed_kpis(checks: list[dict[str, Any]]) -> None:
+    from configs.kpi import KPIS
+
+    rows = []
+    for check in checks:
+        unit = KPIS[check["kpi"]].unit
+        before, now = number(check["recorded"], unit), number(check["value"], unit)
+        if before != now or not check["passed"]:
+            rows.append((check["kpi"], before, now, unit, "" if check["passed"] else "MOVED"))
+    if rows:
+        print_table(("KPI", "recorded", "now", "", ""), rows, "<>>")

@@ -1,1 +1,1 @@
-"""Replay: a run folder relived by any controller, and checked against what it holds."""
+"""Replay: a run folder rerun under any controller, and checked against what it holds."""

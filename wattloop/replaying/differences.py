@@ -19,7 +19,8 @@ def compare_kpi(recorded: Kpi, replayed: Kpi, tolerance: float) -> list[dict[str
     """Each KPI that applies. It may move by `tolerance` of its recorded value, or of 1 if more."""
     checks = []
     for key, value in replayed.items():
-        if key not in recorded or (before := recorded[key]) is value is None:
+        before = recorded.get(key)
+        if key not in recorded or (before is None and value is None):
             continue
         if before is None or value is None:
             passed = False
@@ -42,11 +43,13 @@ def first_parting(
     if not differs.any():
         return None
     step, column = divmod(int(differs.argmax()), len(shared))
-    old, new = (
-        None if np.isnan(x := table[step, column]) else float(x) for table in (before, after)
-    )
+    old, new = _or_none(before[step, column]), _or_none(after[step, column])
     time = replayed.index[step].isoformat()
     return {"step": step, "time": time, "point": shared[column], "recorded": old, "value": new}
+
+
+def _or_none(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
 
 
 def describe_check(check: Mapping[str, Any]) -> str:

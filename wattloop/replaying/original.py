@@ -19,8 +19,6 @@ from wattloop.scenarios import load
 if TYPE_CHECKING:
     import pandas as pd
 
-NEEDED = ("summary.json", "scenario.yaml", "steps.csv")
-
 
 @dataclass(frozen=True, eq=False)
 class Original:
@@ -35,29 +33,38 @@ class Original:
     def whole(self) -> bool:
         return len(self.steps) >= self.site.timeline.steps
 
+    @property
+    def has_gaps(self) -> bool:
+        recording = self.summary.get("recording")
+        return isinstance(recording, dict) and bool(recording.get("gap_steps"))
+
 
 def find_folders(paths: Iterable[Path]) -> list[Path]:
     """Each path is a run folder, or a folder of them."""
     folders = []
     for path in paths:
-        inside = [] if (path / NEEDED[0]).exists() else sorted(path.glob(f"*/{NEEDED[0]}"))
+        inside = [] if (path / "summary.json").exists() else sorted(path.glob("*/summary.json"))
         folders += [summary.parent for summary in inside] or [path]
-    return folders
+    return list(dict.fromkeys(folders))
 
 
-def read_summary(path: Path) -> dict[str, Any]:
+def _read_summary(path: Path) -> dict[str, Any]:
     if not path.is_dir():
         raise InputError(f"{path}: no such folder. Replay takes one that --out has written.")
-    if (path / "summary.json").is_file():
-        summary = _parse_summary(path / "summary.json")
-    for name in NEEDED:
-        if not (path / name).is_file():
-            raise InputError(f"{path} is not a run folder: it has no {name}.")
+    _require(path, "summary.json")
+    summary = _parse_summary(path / "summary.json")  # first, for a later format may lack the rest
+    _require(path, "scenario.yaml")
+    _require(path, "steps.csv")
     kpi = summary.get("kpi")
     numbers = isinstance(kpi, dict) and all(isinstance(v, int | float | None) for v in kpi.values())
     if not (numbers and isinstance(summary.get("controller"), str | None)):
         raise InputError(f"{path / 'summary.json'} is not the summary of a run.")
     return summary
+
+
+def _require(path: Path, name: str) -> None:
+    if not (path / name).is_file():
+        raise InputError(f"{path} is not a run folder: it has no {name}.")
 
 
 def _parse_summary(file: Path) -> dict[str, Any]:
@@ -76,7 +83,7 @@ def _parse_summary(file: Path) -> dict[str, Any]:
 def read_original(path: Path, changes: Mapping[str, Any] | None = None) -> Original:
     from wattloop.inputs.build import build_site
 
-    summary, steps = read_summary(path), _read_steps(path / "steps.csv")
+    summary, steps = _read_summary(path), _read_steps(path / "steps.csv")
     site = build_site(_scenario(path / "scenario.yaml", len(steps), changes or {}))
     miscounted = summary.get("steps") != len(steps)
     if miscounted and summary.get("status") in ("running", "failed"):  # a kill, or a full disk

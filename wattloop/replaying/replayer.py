@@ -8,20 +8,19 @@ from typing import Any
 
 from configs.errors import InputError
 from configs.faults import KINDS
-from configs.loading import chain_parts
 from configs.site import Site
-from ems.controllers import BUILT_IN
+from ems.cycle import is_built_in
 from ems.setup import Controller
 from protocols.catalogue import Catalogue
 from protocols.state import State
-from wattloop.recording.seen import SEEN
 from wattloop.replaying.differences import compare_kpi, describe_check, first_parting
 from wattloop.replaying.original import Original, read_original
 from wattloop.running.bench import Bench, BenchOptions
 from wattloop.running.folder import REPORT, write_summary
 from wattloop.running.hosting import Wires
-from wattloop.running.result import Run
+from wattloop.running.result import Run, recast
 from wattloop.running.runner import Exec, run_site
+from wattloop.running.seen import SEEN
 
 RECORDED = "recorded"  # the controller that repeats the folder's own set points
 TOLERANCE = 0.001
@@ -29,7 +28,7 @@ TOLERANCE = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Replay(Run):
-    """A run, and how it compares with the folder that it relived."""
+    """A run, and how it compares with the folder that it was made from."""
 
     @property
     def failures(self) -> list[str]:
@@ -45,7 +44,8 @@ class Replay(Run):
     @property
     def parting(self) -> dict[str, Any] | None:
         """The `step`, `time` and `point` at which the two runs first differ, if they do."""
-        return self.summary["replay"]["parting"]  # type: ignore[no-any-return]
+        parting: dict[str, Any] | None = self.summary["replay"]["parting"]
+        return parting
 
 
 def replay(
@@ -72,6 +72,8 @@ def replay(
 
 @dataclass(frozen=True)
 class Rules:
+    """How to replay; the same for every folder."""
+
     via: str | None
     tolerance: float
     update: bool
@@ -88,10 +90,10 @@ class Rules:
             raise InputError(f"--out names {folder} itself. To accept the new run, pass --update.")
 
 
-def own_controller(folder: Path, summary: Mapping[str, Any]) -> str:
+def _own_controller(folder: Path, summary: Mapping[str, Any]) -> str:
     """The controller to use if none is given. A folder is data: it cannot make us run code."""
     name: str = summary.get("controller") or RECORDED
-    if name == RECORDED or BUILT_IN.keys() >= set(chain_parts(name)):
+    if name == RECORDED or is_built_in(name):
         return name
     raise InputError(
         f"{folder} was run by {name!r:.200}, and replay never runs code that a folder names. "
@@ -104,13 +106,13 @@ def replay_folder(
 ) -> Replay:
     rules.check(folder, options.out)
     original = read_original(folder, rules.changes)
-    controller = controller or own_controller(folder, original.summary)
+    controller = controller or _own_controller(folder, original.summary)
     if rules.update:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".update-") as draft:
-            run = _relive(original, controller, rules, replace(options, out=Path(draft)))
+            run = _rerun(original, controller, rules, replace(options, out=Path(draft)))
             run = _accept(run, original)
     else:
-        run = _relive(original, controller, rules, options)
+        run = _rerun(original, controller, rules, options)
     result = _judged(run, original, rules)
     if options.out:
         write_summary(options.out, result.summary)
@@ -121,7 +123,7 @@ def replay_folder(
     return result
 
 
-def _relive(
+def _rerun(
     original: Original, controller: str | Controller | Exec, rules: Rules, options: BenchOptions
 ) -> Run:
     site, via = original.site, rules.via
@@ -129,14 +131,14 @@ def _relive(
         if via not in (None, "inprocess"):
             raise InputError("Recorded set points need no wire: drop --via, or name a controller.")
         site, controller = _without_command_faults(site), _playback(original)
-    elif isinstance(controller, str) and BUILT_IN.keys() >= set(chain_parts(controller)):
+    elif isinstance(controller, str) and is_built_in(controller):
         via = via or "inprocess"  # a user's code keeps a process of its own, where a hang is caught
 
     def prepare(bench: Bench) -> None:
         if not rules.changes.keys() & {"start", "duration", "step"}:  # stop where it stopped
             bench.edge.simulation.last_step = len(original.steps)
-        if isinstance(heard := original.summary.get("recording"), dict) and heard.get("gap_steps"):
-            bench.edge.note("warning", f"{original.path} has gaps, which were bridged by guesses.")
+        if original.has_gaps:
+            bench.edge.note("warning", f"{original.path} has gaps, where the last values stand in.")
         options.on_bench(bench)
 
     run = run_site(site, controller, via, replace(options, on_bench=prepare), rules.wires)
@@ -183,12 +185,12 @@ def _judged(run: Run, original: Original, rules: Rules) -> Replay:
         recorded.pop("refused_commands", None)  # refused set points are in no table
     checks = compare_kpi(recorded, run.kpi, rules.tolerance)
     setpoints = Catalogue(original.site.scenario).setpoints
+    same_steps = not rules.changes.keys() & {"start", "step", "timezone"}
     verdict = {
         "folder": str(original.path),
         "same_digest": run.digest == original.summary.get("digest"),
-        "parting": first_parting(original.steps, run.steps, setpoints),
+        "parting": first_parting(original.steps, run.steps, setpoints) if same_steps else None,
         "checks": [check | {"passed": True} for check in checks] if rules.update else checks,
         "updated": rules.update,
     }
-    summary = run.summary | {"replay": verdict}
-    return Replay(summary, run.events, run.folder, run._site, run._columns, run._blocks)
+    return recast(run, Replay, run.summary | {"replay": verdict})

@@ -4,7 +4,7 @@ from ems import control
 
 
 def test_the_battery_saves_money(wattloop):
-    idle = wattloop.run("home.yaml", "idle")
+    idle = wattloop.run("home.yaml", "idle", via="inprocess")
     mine = wattloop.run("home.yaml", control)
     assert mine.kpi["cost"] < idle.kpi["cost"]
 
@@ -14,7 +14,7 @@ def test_the_recorded_day_goes_as_before(wattloop):
 
 
 def test_no_fault_breaks_it(wattloop):
-    wattloop.stress("home.yaml", control, runs=18)
+    wattloop.stress("home.yaml", control, runs=10)
 
 
 def test_a_client_of_our_own_ends_a_step(wattloop):

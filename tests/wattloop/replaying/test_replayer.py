@@ -4,11 +4,13 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
+from typer.testing import CliRunner
 
 import wattloop
 from configs.errors import InputError
 from tests.processes import cli
 from tests.sites import hourly, scenario_file
+from wattloop.cli.app import app
 
 HOME = {
     "load": {"demand_kw": hourly(1, 1, 3, 3)},
@@ -30,6 +32,10 @@ def made(tmp_path, controller="self-consumption", name="day", **settings):
     return wattloop.run(path, controller, via="inprocess", out=tmp_path / name, report=False)
 
 
+def replay_command(*arguments):
+    return CliRunner().invoke(app, ["replay", *map(str, arguments)], catch_exceptions=False)
+
+
 def test_a_moved_folder_replays_to_the_same_digest_without_its_input_files(tmp_path):
     source = tmp_path / "source"
     source.mkdir()
@@ -48,8 +54,8 @@ def test_a_moved_folder_replays_to_the_same_digest_without_its_input_files(tmp_p
 def test_a_worse_controller_fails_with_a_junit_case_that_names_the_kpi(tmp_path):
     good, also = made(tmp_path, name="days/a<b&c"), made(tmp_path, "idle", name="days/idle")
     report = tmp_path / "reports" / "junit.xml"
-    done = cli("replay", tmp_path / "days", "--controller", "idle", "--junit", report)
-    assert done.returncode == 1
+    done = replay_command(tmp_path / "days", "--controller", "idle", "--junit", report)
+    assert done.exit_code == 1
     assert "part at step 0" in done.stdout and "battery.setpoint_kw is not set" in done.stdout
     worse, same = ElementTree.parse(report).getroot()
     assert (worse.get("name"), same.get("name")) == (str(good.folder), str(also.folder))
@@ -70,6 +76,26 @@ def test_the_first_step_and_point_at_which_runs_part_is_the_set_point(tmp_path):
         "recorded": 3,
         "value": 1,
     }
+
+
+def test_runs_of_different_steps_are_not_compared_row_by_row(tmp_path):
+    result = wattloop.replay(made(tmp_path).folder, changes={"step": "30min"})
+    assert result.kpi["cost"] == 2 and result.parting is None
+
+
+def test_update_is_offered_only_where_it_is_allowed(tmp_path):
+    folder = made(tmp_path).folder
+    assert "--update" in replay_command(folder, "--controller", "idle").stdout
+    changed = replay_command(folder, "--set", "devices.grid.import_price=2").stdout
+    assert "MOVED" in changed and "--update" not in changed
+
+
+def test_a_folder_of_one_day_is_laid_out_as_a_folder_of_many(tmp_path):
+    days = made(tmp_path, name="days/monday").folder.parent
+    assert replay_command(days, "--out", tmp_path / "again", "--no-report").exit_code == 0
+    assert (tmp_path / "again" / "monday" / "steps.csv").exists()
+    assert replay_command(days, "--out", days).exit_code == 2  # a summary here would hide the days
+    assert [path.name for path in days.iterdir()] == ["monday"]
 
 
 @pytest.mark.parametrize(("tolerance", "passed"), [(0.04, False), (0.06, True)])
@@ -98,7 +124,7 @@ def test_code_that_a_folder_names_runs_only_when_the_caller_names_it(tmp_path):
     assert wattloop.replay(run.folder, "recorded").digest == run.digest
     assert wattloop.replay(run.folder, "self-consumption").passed
     assert not (tmp_path / "ran").exists()
-    assert wattloop.replay(run.folder, f"{tmp_path}/mine.py").digest == run.digest
+    assert wattloop.replay(run.folder, f"{tmp_path}/mine.py", via="inprocess").digest == run.digest
 
 
 def test_recorded_set_points_do_not_pass_the_wire_faults_twice(tmp_path):
@@ -148,8 +174,8 @@ def test_a_folder_that_cannot_be_read_is_refused_plainly(tmp_path, name, content
 def test_one_broken_replay_hides_no_other_and_its_text_stays_text(tmp_path):
     made(tmp_path)
     (tmp_path / "ems.py").write_text("def control(state):\n    raise ValueError('<b>\\x00]]>')")
-    arguments = ["missing", "day", "--controller", "ems.py", "--via", "inprocess"]
-    done = cli("replay", *arguments, "--junit", "j.xml", cwd=tmp_path)
-    assert done.returncode == 3 and "Traceback" not in done.stderr
+    mine = ["--controller", tmp_path / "ems.py", "--via", "inprocess"]
+    folders = tmp_path / "missing", tmp_path / "day"
+    assert replay_command(*folders, *mine, "--junit", tmp_path / "j.xml").exit_code == 3
     errors = [error.get("message") for error in ElementTree.parse(tmp_path / "j.xml").iter("error")]
     assert "no such folder" in errors[0] and "ValueError: <b>\\x00]]>" in errors[1]
