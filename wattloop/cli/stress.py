@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from wattloop.cli import options
-from wattloop.cli.output import print_json, progress, warn
+from wattloop.cli.output import print_json, progress_bar, warn
 from wattloop.text import printable
 
 
@@ -46,9 +46,8 @@ def command(
     for note in site.notes:
         warn(note)
     subject = subject_of(site, chosen, via, timeout)
-    ticks: list[None] = []
-    with progress(site.scenario.name, runs, ticks.__len__):
-        outcome = stress(subject, runs, seed, workers, lambda: ticks.append(None))
+    with progress_bar(site.scenario.name, runs) as show:  # it has no thread, so we may fork
+        outcome = stress(subject, runs, seed, workers, show)
     folder = out or (fresh_folder(site.scenario.name) if outcome.findings else None)
     if folder:
         claim_folder(folder, result_files(folder), overwrite)
@@ -65,16 +64,14 @@ def command(
 
 
 def _show(summary: dict[str, Any]) -> None:
-    lines = [
-        f"{summary['scenario']} under {summary['controller']}: {summary['runs']:,} campaigns, "
-    ]
-    faultless = any(not failure["faults"] for failure in summary["failures"])
-    lines[0] += (
-        "and it fails even without faults."
-        if faultless
-        else f"{summary['failed'] or 'none'} failed."
-    )
-    for failure in summary["failures"]:
+    failures, runs = summary["failures"], summary["runs"]
+    if any(not failure["faults"] for failure in failures):
+        verdict = "and it fails even without faults"
+    else:
+        verdict = f"{summary['failed'] or 'none'} failed"
+    campaigns = f"{runs:,} campaign{'' if runs == 1 else 's'}"
+    lines = [f"{summary['scenario']} under {summary['controller']}: {campaigns}, {verdict}."]
+    for failure in failures:
         lines += ["", f"{failure['broken']} (seed {failure['seed']}): {failure['message']}"]
         for fault in failure["faults"]:
             lines.append("  - {" + ", ".join(f"{k}: {v}" for k, v in fault.items()) + "}")

@@ -18,7 +18,7 @@ COMMON = ("stuck", "dropout", "outage")
 
 
 @dataclass(frozen=True)
-class Strike:
+class DrawnFault:
     """A fault on whole steps, which is what shrinking works on."""
 
     kind: str
@@ -42,35 +42,35 @@ class Strike:
         }
         return {key: value for key, value in settings.items() if value is not None}
 
-    def fault(self, step_s: int) -> Fault:
+    def as_fault(self, step_s: int) -> Fault:
         return Fault.model_validate(self.settings(step_s))
 
 
-Campaign = tuple[Strike, ...]
+Campaign = tuple[DrawnFault, ...]
 
 
-class Arsenal:
+class FaultPool:
     """The faults that one site can have."""
 
     def __init__(self, site: Site) -> None:
         self._timeline = site.timeline
         self._named = targets(site.scenario, Catalogue(site.scenario))
-        self._aims = {k: [n for n in self._named if fits(k, n, self._named)] for k in KINDS}
-        self._kinds = [kind for kind in (*KINDS, *COMMON) if self._aims[kind]]
+        self._targets = {k: [n for n in self._named if fits(k, n, self._named)] for k in KINDS}
+        self._kinds = [kind for kind in (*KINDS, *COMMON) if self._targets[kind]]
 
     def draw(self, seed: int) -> Campaign:
         """Seeds in a row lead with each kind in turn, so that a short series tries them all."""
         dice = Random(f"campaign {seed}")
         others = dice.choices(self._kinds, k=dice.randrange(MOST_FAULTS))
-        strikes = [self._strike(k, dice) for k in (self._kinds[seed % len(self._kinds)], *others)]
-        return tuple(sorted(strikes, key=lambda strike: strike.first))
+        faults = [self._fault(k, dice) for k in (self._kinds[seed % len(self._kinds)], *others)]
+        return tuple(sorted(faults, key=lambda fault: fault.first))
 
-    def _strike(self, kind: str, dice: Random) -> Strike:
+    def _fault(self, kind: str, dice: Random) -> DrawnFault:
         timeline, family = self._timeline, KINDS[kind].family
         longest = max(1, min(timeline.steps // 2, max(LONGEST_S // timeline.step_s, 24)))
         steps = dice.randint(1, longest)
         target = self._target(kind, dice)
-        return Strike(
+        return DrawnFault(
             kind,
             target,
             dice.randrange(timeline.steps - steps + 1),
@@ -81,14 +81,15 @@ class Arsenal:
         )
 
     def _target(self, kind: str, dice: Random) -> str | None:
-        devices = [name for name in self._aims[kind] if "." not in name]
+        """None is the whole site."""
+        devices = [name for name in self._targets[kind] if "." not in name]
         match KINDS[kind].family:
             case "equipment":
                 return dice.choice(devices)
             case "wire":
                 return dice.choice((None, None, dice.choice(devices)))
         return dice.choice(
-            (None, dice.choice(devices), dice.choice(devices), dice.choice(self._aims[kind]))
+            (None, dice.choice(devices), dice.choice(devices), dice.choice(self._targets[kind]))
         )
 
     def _value(self, kind: str, target: str | None, dice: Random) -> float | None:
@@ -102,10 +103,10 @@ class Arsenal:
         size = USUAL_ERROR.get(units.pop(), OTHER_ERROR) * dice.choice((0.5, 1, 2, 4))
         return size * dice.choice((1, -1)) if kind == "bias" else size
 
-    def narrower(self, strike: Strike) -> list[str]:
-        """The targets that are part of a strike's own: the devices of a site, a device's points."""
-        aims, target = self._aims[strike.kind], strike.target
+    def narrower(self, fault: DrawnFault) -> list[str]:
+        """The targets that are part of a fault's own: the devices of a site, a device's points."""
+        names, target = self._targets[fault.kind], fault.target
         if target is None:
-            return [name for name in aims if "." not in name]
-        points = [name for name in aims if name.startswith(f"{target}.")]
-        return points if KINDS[strike.kind].family == "sensor" else []
+            return [name for name in names if "." not in name]
+        points = [name for name in names if name.startswith(f"{target}.")]
+        return points if KINDS[fault.kind].family == "sensor" else []

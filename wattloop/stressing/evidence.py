@@ -38,11 +38,10 @@ def write_evidence(
             _write_failure(subject, finding, folder / f"failure-{number}.yaml")
             for number, finding in enumerate(outcome.findings, 1)
         ]
-    controller = subject.controller
     return {
         "format": FORMAT,
         "scenario": subject.site.scenario.name,
-        "controller": f"exec: {controller.command}" if isinstance(controller, Exec) else controller,
+        "controller": str(subject.controller),
         "seed": seed,
         "runs": outcome.runs,
         "failed": outcome.failed,
@@ -52,12 +51,12 @@ def write_evidence(
 
 def _write_failure(subject: Subject, finding: Finding, path: Path) -> dict[str, Any]:
     breach, data = finding.breach, standalone_scenario(subject.site)
-    faults = [strike.settings(subject.site.timeline.step_s) for strike in finding.campaign]
+    faults = [fault.settings(subject.site.timeline.step_s) for fault in finding.campaign]
     command = ["wattloop", "run", str(path)]
     if isinstance(subject.controller, Exec):
         command += ["--exec", subject.controller.command]
     else:
-        controller = _seen_from(path.parent, subject.controller)
+        controller = _relative_to(path.parent, subject.controller)
         data["ems"] = data.get("ems", {}) | {"controller": controller}
     # Only what was broken is expected, so that the scenario passes once the bug is fixed.
     data |= {"faults": [*data.get("faults", []), *faults], "expect": breach.expect}
@@ -75,7 +74,7 @@ def _write_failure(subject: Subject, finding: Finding, path: Path) -> dict[str, 
     }
 
 
-def _seen_from(folder: Path, controller: str) -> str:
+def _relative_to(folder: Path, controller: str) -> str:
     """A scenario's controller files are found from its own folder."""
     parts = chain_parts(controller)
     start = folder.resolve()

@@ -10,18 +10,17 @@ from functools import partial
 
 from configs.site import Site
 from ems.controllers import BUILT_IN
-from ems.cycle import check_chain
-from ems.setup import ignore
+from ems.cycle import check_chain, is_built_in
 from wattloop.cores import cores
 from wattloop.running.runner import Exec
-from wattloop.stressing.campaign import Arsenal, Campaign
-from wattloop.stressing.invariants import Breach
+from wattloop.stressing.campaign import Campaign, FaultPool
 from wattloop.stressing.shrinking import Failure, shrink
-from wattloop.stressing.trial import Subject
+from wattloop.stressing.trial import Breach, Subject
 from wattloop.stressing.workers import judge_all
 
-GRAVITY = ("plant", "crash", "hang", "refused", "oscillation", "expect", "discomfort", "unserved")
-SHRUNK_OF_EACH = 3  # invariant: more mostly repeat the same bug
+# The invariants, the gravest first.
+SEVERITY = ("plant", "crash", "hang", "refused", "oscillation", "expect", "discomfort", "unserved")
+MOST_SHRUNK = 3  # for each invariant: further failures mostly repeat the same bug
 BUILT_IN_TIMEOUT_S = 600.0  # a large plan takes its time
 
 
@@ -42,13 +41,13 @@ class Outcome:
 def subject_of(
     site: Site, controller: str | Exec | None, via: str | None, timeout_s: float
 ) -> Subject:
-    """It also loads what every worker needs, once, before they are forked."""
+    """Settle the defaults, and import what the workers need, so that each finds it loaded."""
     controller = controller or site.scenario.ems.controller
     if isinstance(controller, str):
-        parts, via = set(check_chain(controller)), via or "inprocess"
-        for part in BUILT_IN.keys() & parts:
+        via = via or "inprocess"
+        for part in BUILT_IN.keys() & check_chain(controller):
             importlib.import_module(BUILT_IN[part])
-        if BUILT_IN.keys() >= parts:
+        if is_built_in(controller):
             timeout_s = timeout_s and max(timeout_s, BUILT_IN_TIMEOUT_S)
     importlib.import_module("pandas")
     return Subject(site, controller, via, timeout_s)
@@ -59,38 +58,49 @@ def stress(
     runs: int,
     seed: int = 0,
     workers: int | None = None,
-    on_run: Callable[[], None] = ignore,
+    on_progress: Callable[[int], None] = lambda made: None,
 ) -> Outcome:
     """Run once without faults, and then the campaigns of `runs` seeds in a row."""
-    workers, arsenal, began = workers or cores(), Arsenal(subject.site), time.monotonic()
+    workers, pool, began = workers or cores(), FaultPool(subject.site), time.monotonic()
     [faultless] = judge_all(subject, [()], 1)
-    whole_run_s = time.monotonic() - began
+    # While a hang is shrunk, a step that takes longer than several whole runs has hung.
+    hang_s = min(subject.timeout_s, 1 + 3 * (time.monotonic() - began))
     findings = [Finding(seed, (), breach) for breach in faultless]
-    known = {_identity(breach) for breach in faultless}
     if _hung(faultless):
         return Outcome(0, 0, findings)
-    made, failed, raw = 0, 0, []
-    counts = Counter[str]()
-    with closing(
-        judge_all(subject, map(arsenal.draw, range(seed, seed + runs)), workers)
-    ) as verdicts:
-        for made, verdict in enumerate(verdicts, 1):
-            on_run()
+    outcome = _search(subject, pool, range(seed, seed + runs), workers, faultless, on_progress)
+    for found in outcome.findings:
+        judged = replace(subject, timeout_s=hang_s) if _hung([found.breach]) else subject
+        first_to_fail = partial(_first_to_fail, judged, workers, _identity(found.breach))
+        campaign, breach = shrink((found.campaign, found.breach), pool, first_to_fail)
+        findings.append(Finding(found.seed, campaign, breach))
+    return replace(outcome, findings=_distinct(findings))
+
+
+def _search(
+    subject: Subject,
+    pool: FaultPool,
+    seeds: range,
+    workers: int,
+    faultless: list[Breach],
+    on_progress: Callable[[int], None],
+) -> Outcome:
+    """The first campaigns to break each invariant that holds without faults, not yet shrunk."""
+    known = set(map(_identity, faultless))
+    made, failed, findings, counts = 0, 0, [], Counter[str]()
+    with closing(judge_all(subject, map(pool.draw, seeds), workers)) as verdicts:
+        for seed, verdict in zip(seeds, verdicts, strict=True):
+            made += 1
+            on_progress(made)
             new = [breach for breach in verdict if _identity(breach) not in known]
             failed += bool(new)
             for breach in new:
                 counts[breach.invariant] += 1
-                if counts[breach.invariant] <= SHRUNK_OF_EACH:
-                    raw.append((seed + made - 1, breach))
+                if counts[breach.invariant] <= MOST_SHRUNK:
+                    findings.append(Finding(seed, pool.draw(seed), breach))
             if _hung(verdict):  # each further one would cost the whole timeout
                 break
-    # While a hang is shrunk, a step that takes longer than several whole runs has hung.
-    hasty = replace(subject, timeout_s=min(subject.timeout_s, 1 + 3 * whole_run_s))
-    for number, breach in raw:
-        judged = hasty if _hung([breach]) else subject
-        search = partial(_first_to_fail, judged, workers, _identity(breach))
-        findings.append(Finding(number, *shrink((arsenal.draw(number), breach), arsenal, search)))
-    return Outcome(made, failed, _distinct(findings))
+    return Outcome(made, failed, findings)
 
 
 def _hung(verdict: list[Breach]) -> bool:
@@ -116,8 +126,8 @@ def _distinct(findings: list[Finding]) -> list[Finding]:
     """The gravest and simplest first, and one of those that differ only in their timing."""
     distinct: dict[object, Finding] = {}
     for finding in sorted(
-        findings, key=lambda f: (GRAVITY.index(f.breach.invariant), len(f.campaign))
+        findings, key=lambda f: (SEVERITY.index(f.breach.invariant), len(f.campaign))
     ):
-        aims = frozenset((strike.kind, strike.target) for strike in finding.campaign)
-        distinct.setdefault((_identity(finding.breach), aims), finding)
+        kinds = frozenset((fault.kind, fault.target) for fault in finding.campaign)
+        distinct.setdefault((_identity(finding.breach), kinds), finding)
     return list(distinct.values())

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from wattloop.stressing.campaign import Arsenal, Campaign, Strike
-from wattloop.stressing.invariants import Breach
+from wattloop.stressing.campaign import Campaign, DrawnFault, FaultPool
+from wattloop.stressing.trial import Breach
 
 MOST_ROUNDS = 200
 
@@ -12,12 +12,12 @@ Failure = tuple[Campaign, Breach]
 
 
 def shrink(
-    failure: Failure, arsenal: Arsenal, first_to_fail: Callable[[list[Campaign]], Failure | None]
+    failure: Failure, pool: FaultPool, first_to_fail: Callable[[list[Campaign]], Failure | None]
 ) -> Failure:
     """`first_to_fail` gives the first of some campaigns that breaks the same invariant."""
     tried = {failure[0], ()}  # the run with no faults is always judged first
     for _ in range(MOST_ROUNDS):
-        untried = [c for c in dict.fromkeys(_smaller(*failure, arsenal)) if c not in tried]
+        untried = [c for c in dict.fromkeys(_smaller(*failure, pool)) if c not in tried]
         if not (smaller := first_to_fail(untried)):
             break
         tried.update(untried[: untried.index(smaller[0]) + 1])
@@ -25,25 +25,25 @@ def shrink(
     return failure
 
 
-def _smaller(campaign: Campaign, breach: Breach, arsenal: Arsenal) -> Iterator[Campaign]:
+def _smaller(campaign: Campaign, breach: Breach, pool: FaultPool) -> Iterator[Campaign]:
     """The boldest cuts come first."""
-    for strike in campaign:  # most crashes need one fault, for the one step at which they happen
-        if breach.step in range(strike.first, strike.first + strike.steps):
-            yield (replace(strike, first=breach.step or 0, steps=1, probability=1.0),)
-    yield from ((strike,) for strike in campaign)
+    for fault in campaign:  # most crashes need one fault, for the one step at which they happen
+        if breach.step in range(fault.first, fault.first + fault.steps):
+            yield (replace(fault, first=breach.step or 0, steps=1, probability=1.0),)
+    yield from ((fault,) for fault in campaign)
     yield from (campaign[:index] + campaign[index + 1 :] for index in range(len(campaign)))
-    for index, strike in enumerate(campaign):
-        for simpler in _simpler(strike, arsenal):
+    for index, fault in enumerate(campaign):
+        for simpler in _simpler(fault, pool):
             yield (*campaign[:index], simpler, *campaign[index + 1 :])
 
 
-def _simpler(strike: Strike, arsenal: Arsenal) -> Iterator[Strike]:
-    yield replace(strike, probability=1.0)
-    cut = strike.steps // 2
+def _simpler(fault: DrawnFault, pool: FaultPool) -> Iterator[DrawnFault]:
+    yield replace(fault, probability=1.0)
+    cut = fault.steps // 2
     while cut:
-        yield replace(strike, steps=strike.steps - cut)
-        yield replace(strike, first=strike.first + cut, steps=strike.steps - cut)
+        yield replace(fault, steps=fault.steps - cut)
+        yield replace(fault, first=fault.first + cut, steps=fault.steps - cut)
         cut //= 2
-    if strike.delay_steps:
-        yield replace(strike, delay_steps=1)
-    yield from (replace(strike, target=target) for target in arsenal.narrower(strike))
+    if fault.delay_steps:
+        yield replace(fault, delay_steps=1)
+    yield from (replace(fault, target=target) for target in pool.narrower(fault))

@@ -1,11 +1,15 @@
 """One run of a campaign, and the reference runs that tell what its faults forced."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import nan
 
-from configs.faults import Fault
-from configs.site import Site
+import numpy as np
+from numpy.typing import NDArray
+
+from configs.faults import KINDS, Fault
+from configs.site import Floats, Site
 from protocols.catalogue import Catalogue
 from protocols.state import State
 from wattloop.running.bench import Bench, BenchOptions
@@ -24,6 +28,16 @@ class Subject:
     timeout_s: float  # for one step; 0 is for ever
 
 
+@dataclass(frozen=True)
+class Breach:
+    """An invariant that a trial broke."""
+
+    invariant: str
+    message: str
+    step: int | None = None
+    expect: dict[str, dict[str, float]] = field(default_factory=dict)  # makes `run` fail on it
+
+
 class Trial:
     """`on_step` is told each step that the controller is about to be given, and then None."""
 
@@ -32,6 +46,7 @@ class Trial:
     ) -> None:
         self.site, self.drawn = subject.site, drawn
         self.faults = (*subject.site.scenario.faults, *drawn)
+        self.breaks_something = any(KINDS[fault.kind].family != "sensor" for fault in drawn)
         self.catalogue = Catalogue(subject.site.scenario)
         self._subject, self._on_step = subject, on_step
         self._commands: list[dict[str, float]] = []
@@ -54,6 +69,30 @@ class Trial:
             return self._commands[state.step] if state.step < step else withdrawn
 
         return run_site(self._under(self.faults), reference)
+
+    @cached_property
+    def idle(self) -> Run:
+        """No controller, under all the faults."""
+        return self.letting_go(0)
+
+    def during(self, chosen: Callable[[Fault], bool]) -> NDArray[np.bool_]:
+        """The steps on which the chosen faults act."""
+        line = self.site.timeline
+        steps = np.zeros(line.steps, bool)
+        for fault in filter(chosen, self.faults):
+            begin_s = fault.offset_s(line.start_s, line.timezone)
+            end_s = begin_s + fault.duration if fault.duration else line.steps * line.step_s
+            if end_s > 0:
+                steps[max(0, int(begin_s // line.step_s)) : int(end_s // line.step_s) + 1] = True
+        return steps
+
+    def total(self, run: Run, key: str, device_type: str | None = None) -> Floats:
+        """Step by step, the sum of one point over all devices, or over those of one type."""
+        total = np.zeros(len(run.steps))
+        for point in self.catalogue.device_points:
+            if point.key == key and device_type in (None, point.device_type):
+                total += run.steps[point.name].to_numpy()
+        return total
 
     def _controlled(self, faults: Sequence[Fault], commands: list[dict[str, float]]) -> Run:
         def watch(bench: Bench) -> None:

@@ -1,7 +1,8 @@
 """Judges campaigns on all cores, each in a process of its own.
 
 So a controller starts afresh every time, and one that hangs or brings down its interpreter takes
-nothing with it. The processes are forked, and find the site and the libraries already loaded.
+nothing with it. The processes are forked, which takes milliseconds where a new interpreter takes a
+second. A fork is safe only in a process with one thread, so the caller must not start any.
 """
 
 import multiprocessing
@@ -9,16 +10,17 @@ import os
 import signal
 import sys
 from collections.abc import Generator, Iterable
+from ctypes import c_longlong
 from dataclasses import dataclass
 from itertools import islice
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from multiprocessing.process import BaseProcess
 
 from configs.errors import InputError, PeerError
 from wattloop.running.watchdog import Silent
 from wattloop.stressing.campaign import Campaign
-from wattloop.stressing.invariants import Breach, breaches
-from wattloop.stressing.trial import Subject, Trial
+from wattloop.stressing.invariants import breaches
+from wattloop.stressing.trial import Breach, Subject, Trial
 
 LOADING_S = 30.0  # the least that a controller gets for its imports and its first step
 STOP_WAIT_S = 5.0
@@ -29,9 +31,9 @@ _FORK = multiprocessing.get_context("fork")
 
 @dataclass(frozen=True)
 class Worker:
-    process: Any
+    process: BaseProcess
     answer: Connection
-    step: Any  # shared: the step that its controller was last given
+    step: c_longlong  # shared: the step that its controller was last given
 
 
 def judge_all(
@@ -65,7 +67,7 @@ def judge_all(
 
 def _start(subject: Subject, campaign: Campaign) -> Worker:
     ours, theirs = _FORK.Pipe(duplex=False)
-    step = _FORK.RawValue("q", 0)
+    step = _FORK.RawValue(c_longlong, 0)
     process = _FORK.Process(target=_work, args=(subject, campaign, theirs, step))
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)  # until it has handlers of its own
     try:
@@ -99,33 +101,33 @@ def _reap(worker: Worker) -> int:
     worker.process.kill()
     worker.process.join()
     worker.answer.close()
-    return int(worker.process.exitcode)
+    return worker.process.exitcode or 0
 
 
 def _hang(step: int) -> Breach:
     return Breach("hang", f"The controller gave no answer at step {step}.", step)
 
 
-def _work(subject: Subject, campaign: Campaign, answer: Connection, step: Any) -> None:
-    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        for descriptor in (1, 2):  # a controller's prints, from hundreds of runs
-            os.dup2(nowhere.fileno(), descriptor)
+def _work(subject: Subject, campaign: Campaign, answer: Connection, step: c_longlong) -> None:
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in (1, 2):  # a controller's prints, from hundreds of runs
+        os.dup2(nowhere, descriptor)
     sys.stdout = sys.stderr = os.fdopen(2, "w")
-    alone = subject.via == "inprocess"  # over a wire the plant keeps watch, and tidies up
+    in_process = subject.via == "inprocess"  # over a wire the plant keeps watch, and tidies up
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     for stop in _STOPS:
-        signal.signal(stop, signal.SIG_DFL if alone else signal.default_int_handler)
+        signal.signal(stop, signal.SIG_DFL if in_process else signal.default_int_handler)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
 
     def on_step(number: int | None) -> None:
         # The kernel ends a hung worker, even inside a C library or once its parent is gone.
-        if alone and subject.timeout_s:
+        if in_process and subject.timeout_s:
             allowed_s = subject.timeout_s if number else max(subject.timeout_s, LOADING_S)
             signal.setitimer(signal.ITIMER_REAL, 0 if number is None else allowed_s)
         step.value = step.value if number is None else number
 
     step_s = subject.site.timeline.step_s
-    trial = Trial(subject, [strike.fault(step_s) for strike in campaign], on_step)
+    trial = Trial(subject, [fault.as_fault(step_s) for fault in campaign], on_step)
     try:
         answer.send(breaches(trial, trial.run()))
     except InputError as error:

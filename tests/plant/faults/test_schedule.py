@@ -1,6 +1,7 @@
 from math import isnan, nan
 from statistics import fmean, stdev
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,7 +11,6 @@ from configs.errors import InputError
 from configs.faults import KINDS, Fault
 from plant.clock import Pace
 from plant.edge import Edge
-from tests.processes import cli, cli_json
 from tests.sites import scenario, scenario_file
 from wattloop.inputs.build import build_site
 
@@ -66,9 +66,10 @@ def test_noise_has_its_deviation_and_follows_the_seed():
         seen = watched(fault, devices=devices, duration="1000h", seed=seed)[1]
         return [state["load.power_kw"] - 5 for state in seen]
 
-    assert fmean(errors(1)) == pytest.approx(0, abs=0.25)
-    assert stdev(errors(1)) == pytest.approx(2, rel=0.1)
-    assert errors(1) == errors(1) != errors(2)
+    first = errors(1)
+    assert fmean(first) == pytest.approx(0, abs=0.25)
+    assert stdev(first) == pytest.approx(2, rel=0.1)
+    assert first == errors(1) != errors(2)
 
 
 def test_a_probability_makes_a_fault_come_and_go():
@@ -199,16 +200,13 @@ def test_energy_balances_under_any_faults(faults, seed):
 def test_faults_give_one_digest_on_every_transport(tmp_path):
     devices = HOME | {"pv": {"available_kw": 3}}  # its limit is never set
     path = scenario_file(tmp_path, devices, duration="1d", faults=every_kind())
-    digests = {cli_json("run", path, "--via", via)["digest"] for via in ("modbus", "mqtt")}
+    digests = {wattloop.run(path, via=via).digest for via in ("modbus", "mqtt")}
     assert digests == {wattloop.run(path, via="inprocess").digest}
     assert digests != {wattloop.run(path, via="inprocess", changes={"seed": 1}).digest}
 
 
 def test_a_run_folder_keeps_both_the_truth_and_what_was_seen(tmp_path):
-    import pandas as pd
-
     path = scenario_file(tmp_path, HOME, faults=[{"kind": "sign_flip", "target": "load"}])
-    done = cli("run", path, "--via", "inprocess", "--out", tmp_path / "run", "--no-report")
-    assert done.returncode == 0, done.stderr
+    wattloop.run(path, via="inprocess", out=tmp_path / "run", report=False)
     assert list(pd.read_csv(tmp_path / "run/steps.csv")["load.power_kw"]) == [1, 2, 3, 4]
     assert list(pd.read_csv(tmp_path / "run/seen.csv")["load.power_kw"]) == [-1, -2, -3, -4]

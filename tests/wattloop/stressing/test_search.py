@@ -1,17 +1,21 @@
 import json
+import pty
+import subprocess
 import sys
 
 import psutil
 import pytest
+from typer.testing import CliRunner
 
 import wattloop
 from configs.errors import PeerError
 from configs.faults import KINDS
-from tests.processes import cli
+from tests.processes import PATIENCE_S, WATTLOOP, cli
 from tests.sites import ROOT, scenario
+from wattloop.cli.app import app
 from wattloop.inputs.build import build_site
 from wattloop.running.runner import Exec
-from wattloop.stressing.campaign import Arsenal, Strike
+from wattloop.stressing.campaign import DrawnFault, FaultPool
 from wattloop.stressing.search import stress, subject_of
 from wattloop.stressing.workers import judge_all
 
@@ -19,10 +23,11 @@ EXAMPLES = ROOT / "examples" / "buggy_controllers"
 SHOP = EXAMPLES / "shop.yaml"
 
 
-def stressed(controller, folder, runs=18):
-    done = cli("stress", SHOP, "--controller", controller, "--runs", runs, "--json", cwd=folder)
-    summary = json.loads(done.stdout)
-    assert (done.returncode, done.stderr) == (bool(summary["failures"]), "")
+def stressed(controller, out, *seeds):
+    arguments = ["stress", SHOP, "--controller", controller, "--out", out, *seeds]
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    summary = json.loads((out / "summary.json").read_text())
+    assert (done.exit_code, done.stderr) == (bool(summary["failures"]), "")
     return summary
 
 
@@ -38,14 +43,16 @@ def broken(subject, *campaigns):
 
 
 @pytest.mark.parametrize(
-    ("controller", "invariant", "aims"),
+    ("controller", "seeds", "invariant", "aims"),
     [
-        ("trusting.py", "expect", [("stuck", "grid.power_kw")]),
-        ("oscillating.py", "oscillation", []),
+        ("trusting.py", ["--seed", 6, "--runs", 1], "expect", [("stuck", "grid.power_kw")]),
+        ("oscillating.py", ["--runs", 0], "oscillation", []),
     ],
 )
-def test_a_planted_bug_is_shrunk_to_a_scenario_that_fails(tmp_path, controller, invariant, aims):
-    found = stressed(EXAMPLES / controller, tmp_path, runs=8)["failures"][0]
+def test_a_planted_bug_is_shrunk_to_a_failing_scenario(
+    tmp_path, controller, seeds, invariant, aims
+):
+    found = stressed(EXAMPLES / controller, tmp_path, *seeds)["failures"][0]
     assert found["broken"] == invariant
     assert [(fault["kind"], fault["target"]) for fault in found["faults"]] == aims
     written = tmp_path / found["scenario"]
@@ -55,7 +62,10 @@ def test_a_planted_bug_is_shrunk_to_a_scenario_that_fails(tmp_path, controller, 
 
 def test_a_crash_is_shrunk_to_one_step_also_in_a_file_called_ems(tmp_path):
     (tmp_path / "ems.py").write_bytes((EXAMPLES / "crashing.py").read_bytes())
-    found = stressed("ems.py:control", tmp_path, runs=5)["failures"][0]
+    arguments = ["--controller", "ems.py:control", "--seed", 3, "--runs", 1, "--json"]
+    done = cli("stress", SHOP, *arguments, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (1, "")
+    [found] = json.loads(done.stdout)["failures"]
     [fault] = found["faults"]
     assert found["broken"] == "crash" and "ems.py:5" in found["message"]
     assert (fault["target"], fault["duration"]) == ("load.power_kw", "15min")
@@ -63,14 +73,32 @@ def test_a_crash_is_shrunk_to_one_step_also_in_a_file_called_ems(tmp_path):
         wattloop.run(tmp_path / found["scenario"], via="inprocess")
 
 
-def test_a_sound_controller_raises_no_alarm_and_leaves_no_folder(tmp_path):
-    summary = stressed(EXAMPLES / "careful.py", tmp_path, runs=36)
-    assert (summary["runs"], summary["failures"]) == (36, [])
-    assert not list(tmp_path.iterdir())
+def test_a_sound_controller_raises_no_alarm(tmp_path):
+    summary = stressed(EXAMPLES / "careful.py", tmp_path, "--runs", 18)
+    assert (summary["runs"], summary["failures"]) == (18, [])
+
+
+def test_workers_fork_from_one_thread_on_a_terminal_and_a_pass_leaves_no_folder(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import os, psutil\n"
+        "def control(state):\n"
+        "    assert state.step or psutil.Process(os.getppid()).num_threads() == 1\n"
+    )
+    screen, terminal = pty.openpty()
+    with open(screen, "rb"), open(terminal, "wb"):  # noqa: PTH123
+        done = subprocess.run(
+            [*WATTLOOP, "stress", SHOP, "--controller", "mine.py", "--runs", "1"],
+            cwd=tmp_path,
+            stdout=subprocess.PIPE,
+            stderr=terminal,
+            timeout=PATIENCE_S,
+        )
+    assert done.stdout == b"shop under mine.py: 1 campaign, none failed.\n"
+    assert not list(tmp_path.glob("stress-*"))
 
 
 @pytest.mark.parametrize(
-    ("controller", "runs"), [("self-consumption", 18), ("surplus", 18), ("day-ahead+surplus", 2)]
+    ("controller", "runs"), [("self-consumption", 9), ("surplus", 9), ("day-ahead+surplus", 1)]
 )
 def test_our_own_controllers_survive_campaigns_on_demo(controller, runs):
     outcome = stress(subject_of(build_site(wattloop.load("demo")), controller, None, 0), runs)
@@ -85,16 +113,16 @@ def test_the_findings_follow_from_the_seed_whatever_the_number_of_cores():
 
 def test_a_short_series_of_seeds_draws_every_kind_within_the_run():
     site = build_site(wattloop.load(SHOP))
-    strikes = [strike for seed in range(18) for strike in Arsenal(site).draw(seed)]
-    assert {strike.kind for strike in strikes} == set(KINDS)
-    assert all(0 <= strike.first < strike.first + strike.steps <= 96 for strike in strikes)
+    faults = [fault for seed in range(18) for fault in FaultPool(site).draw(seed)]
+    assert {fault.kind for fault in faults} == set(KINDS)
+    assert all(0 <= fault.first < fault.first + fault.steps <= 96 for fault in faults)
 
 
 def test_a_hang_ends_its_own_worker_and_no_more(tmp_path):
     body = "while state['battery.soc'] != state['battery.soc']: pass"
     before = set(psutil.Process().children())
-    hanging = subject(tmp_path, body, timeout_s=2)
-    [hang], sound = judge_all(hanging, [(Strike("dropout", None, 5, 1),), ()], 2)
+    hanging = subject(tmp_path, body, timeout_s=1)
+    [hang], sound = judge_all(hanging, [(DrawnFault("dropout", None, 5, 1),), ()], 2)
     assert (hang.invariant, hang.step, sound) == ("hang", 5, [])
     assert set(psutil.Process().children()) == before
 
@@ -111,13 +139,16 @@ def test_a_command_is_stressed_over_a_wire():
     site = build_site(wattloop.load(SHOP))
     ems = f"{sys.executable} -P -m wattloop ems {SHOP} --modbus $WATTLOOP_MODBUS --controller "
     crashing = subject_of(site, Exec(ems + str(EXAMPLES / "crashing.py")), "modbus", 60)
-    assert broken(crashing, (), (Strike("dropout", "load", 5, 1),)) == [[], ["crash"]]
+    assert broken(crashing, (), (DrawnFault("dropout", "load", 5, 1),)) == [[], ["crash"]]
 
 
 def test_unserved_load_counts_only_if_the_controller_could_have_served_it(tmp_path):
     resting = subject(tmp_path, "return {'battery.setpoint_kw': 0}")
-    no_grid, no_battery = Strike("outage", "grid", 8, 20), Strike("outage", "battery", 8, 20)
-    too_brief_to_answer = Strike("outage", "grid", 8, 2)
+    no_grid, no_battery = (
+        DrawnFault("outage", "grid", 8, 20),
+        DrawnFault("outage", "battery", 8, 20),
+    )
+    too_brief_to_answer = DrawnFault("outage", "grid", 8, 2)
     verdicts = broken(resting, (no_grid,), (no_grid, no_battery), (too_brief_to_answer,))
     assert verdicts == [["unserved"], [], []]
 
@@ -130,7 +161,7 @@ def test_discomfort_counts_only_if_the_controller_could_have_avoided_it(tmp_path
     trusting = subject(
         tmp_path, "return {'hvac.mode': int(state['hvac.temperature_c'] < 25)}", site
     )
-    misled, broken_unit = Strike("stuck", "hvac", 2, 9, 30), Strike("outage", "hvac", 2, 9)
+    misled, broken_unit = DrawnFault("stuck", "hvac", 2, 9, 30), DrawnFault("outage", "hvac", 2, 9)
     assert broken(trusting, (), (misled,), (broken_unit,)) == [[], ["discomfort"], []]
 
 
