@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.processes import cli, cli_json
 
 
@@ -38,12 +40,34 @@ def test_init_lists_the_bundled_scenarios_and_overwrites_nothing(tmp_path):
     assert (done.returncode, (tmp_path / "demo.yaml").read_text()) == (2, "mine")
 
 
-def test_bad_input_is_one_plain_message_and_status_2():
-    done = cli("run", "demo", "--set", "devices.battery.capacity_kw=1", "--json")
-    assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr.splitlines() == [
-        "--set: devices.battery.capacity_kw is not a setting. Did you mean capacity_kwh?"
-    ]
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (
+            "run demo --set devices.battery.capacity_kw=1",
+            "--set: devices.battery.capacity_kw is not a setting. Did you mean capacity_kwh?",
+        ),
+        ("plan ahmadi --out file/below", "file is a file, not a folder. Name another with --out."),
+        ("ems ahmadi --modbus :0 --mqtt-prefix lab", "The MQTT options do not go with --modbus."),
+        ("points ahmadi --mqtt-prefix a/#", "--mqtt-prefix 'a/#': write it as levels such as"),
+    ],
+)
+def test_bad_input_is_one_plain_message_and_status_2(tmp_path, command, message):
+    (tmp_path / "file").touch()
+    done = cli(*command.split(), "--json", cwd=tmp_path)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert done.stderr.startswith(message)
+
+
+def test_a_log_that_a_controller_leaves_open_is_written_out(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "class control:\n"
+        "    def __init__(self): self.log, self.me = open('log', 'wb', buffering=0), self\n"
+        "    def __call__(self, state): pass\n"
+        "    def __del__(self): self.log.write(b'done')\n"
+    )
+    cli_json("run", "ahmadi", "--controller", "mine.py", "--set", "expect={}", cwd=tmp_path)
+    assert (tmp_path / "log").read_text() == "done"
 
 
 def test_the_demo_meets_its_own_expectations_and_ends_with_its_report(tmp_path):

@@ -1,10 +1,13 @@
 """The wire does not change the answer."""
 
+import random
+
 import pytest
 
 import wattloop
 from protocols.mqtt.settings import MqttSettings
 from tests.processes import mosquitto
+from tests.random_sites import random_site
 from tests.sites import scenario, solar_home
 from wattloop.running.hosting import Wires
 from wattloop.running.runner import run_site
@@ -45,6 +48,15 @@ def test_two_hundred_separate_zones_work(tmp_path):
     site = scenario(devices, duration="1d", ems={"controller": "surplus"})
     steps = on_every_wire(site, tmp_path).steps
     assert (steps["hvac_200.setpoint_c"].min(), steps["hvac_200.setpoint_c"].max()) == (20, 26)
+
+
+@pytest.mark.parametrize("via", ["modbus", "mqtt"])
+def test_a_random_site_with_a_missing_reading_has_one_digest(via):
+    dropout = {"kind": "dropout", "target": "pv.available_kw", "at": "90min", "duration": "3h"}
+    site = wattloop.load(random_site(random.Random(via)), {"faults": [dropout]})
+    here, there = (wattloop.run(site, "self-consumption", via=way) for way in ("inprocess", via))
+    assert here.digest == there.digest
+    assert here.digest != wattloop.run(site, "idle", via="inprocess").digest
 
 
 def test_another_controller_gives_another_digest():
