@@ -94,8 +94,9 @@ def parse_document(text: str, source: str) -> Document:
         mark = error.problem_mark or error.context_mark
         opened = error.context_mark
         since = f" ({error.context}, from line {opened.line + 1})" if opened else ""
+        hint = " Write a Windows path in 'single quotes'." * ("escape" in str(error.problem))
         raise InputError(
-            f"{source}:{mark.line + 1}: is not valid YAML: {error.problem}{since}."
+            f"{source}:{mark.line + 1}: is not valid YAML: {error.problem}{since}.{hint}"
         ) from None
     except (YAMLError, ValueError, AssertionError) as error:
         raise InputError(f"{source}: is not valid YAML: {str(error).splitlines()[0]}.") from None

@@ -53,7 +53,9 @@ class Spec(BaseModel):
         if isinstance(data, dict):
             for key in data:
                 if key not in cls.model_fields:
-                    reject(str(key), f"is not a setting. {suggest(key, cls.model_fields)}")
+                    comma = str(key).isdigit() and data[key] is None  # as {a: 1,5} is read
+                    hint = "Write a decimal point." if comma else suggest(key, cls.model_fields)
+                    reject(str(key), f"is not a setting. {hint}")
         return data
 
     def at_most_one(self, *keys: str) -> None:

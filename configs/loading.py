@@ -1,12 +1,13 @@
 """Finds a scenario, applies the user's changes to it, and validates it."""
 
-import copy
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from datetime import timedelta
+from pathlib import Path, PurePath
 from typing import Any
 
 from configs.document import Document, KeyPath, parse_document, read_document
 from configs.errors import InputError, suggest
+from configs.fields import time_text
 from configs.scenario import Scenario
 from configs.validation import validate
 
@@ -81,14 +82,36 @@ def _changed(
     document: Document, changes: Mapping[str, Any], folder: Path, check: Check | None
 ) -> Scenario:
     for key, value in changes.items():
-        document.set(key, copy.deepcopy(value))
         section, _, device = key.partition(".")
         if value is None and section == "devices" and device and "." not in device:
-            del document.data["devices"][device]  # whereas a bare `grid:` in a file is a grid
+            _remove_device(document, device)  # whereas a bare `grid:` in a file is a grid
+        else:
+            document.set(key, _as_in_yaml(value))
     scenario = validate(Scenario, document, folder)
     for path, problem in check(scenario) if check else ():
         raise InputError(f"{document.place(path)}: {'.'.join(map(str, path))} {problem}")
     return scenario
+
+
+def _remove_device(document: Document, name: str) -> None:
+    devices = document.data.get("devices")
+    if not isinstance(devices, dict) or name not in devices:
+        known = devices if isinstance(devices, dict) else ()
+        raise InputError(f"--set: there is no device {name} to remove. {suggest(name, known)}")
+    del devices[name]
+
+
+def _as_in_yaml(value: Any) -> Any:
+    """A copy of a value from Python, with paths, lengths of time and numpy's types made plain."""
+    if isinstance(value, Mapping):
+        return {key: _as_in_yaml(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_in_yaml(item) for item in value]
+    if isinstance(value, timedelta):
+        return time_text(value.total_seconds())
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def chain_parts(controller: str) -> list[str]:

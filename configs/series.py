@@ -1,8 +1,9 @@
 """The ways in which a scenario gives a quantity that changes with time."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from configs.fields import FilePath, Number, Spec, Timezone
 
@@ -16,10 +17,16 @@ class Daily(Spec):
     """Values for equal parts of the local day."""
 
 
+Month = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[Daily, Tag("<daily>")],
+    Discriminator(lambda value: "<daily>" if isinstance(value, dict | Daily) else "<number>"),
+]
+
+
 class Monthly(Spec):
     """A value or a daily pattern for each month."""
 
-    monthly: tuple[Number | Daily, ...] = Field(min_length=12, max_length=12)
+    monthly: tuple[Month, ...] = Field(min_length=12, max_length=12)
     """January to December."""
 
 
@@ -30,7 +37,7 @@ class FileSeries(Spec):
     """The file, relative to the scenario."""
     column: str | None = Field(None, coerce_numbers_to_str=True)
     """A column or a label, or a unique part of its name; `a + b` adds two."""
-    unit: str | None = None
+    unit: str | None = Field(None, coerce_numbers_to_str=True)
     """The values' unit, if the header gives none."""
     timezone: Timezone | None = None
     """The zone of stamps that give none; by default the scenario's."""
@@ -58,10 +65,19 @@ def _form(value: Any) -> str:
     return next((f"<{key}>" for key in ("daily", "monthly") if key in value), "<file>")
 
 
+def _says_its_form(value: Any) -> Any:
+    if isinstance(value, list):
+        raise ValueError("is a bare list. For equal parts of a day, write {daily: [...]}.")
+    if isinstance(value, str) and re.search(r"\.[a-zA-Z]{3,5}$", value):
+        raise ValueError(f"names a file. Write {{file: {value}}}.")
+    return value
+
+
 Series = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[Daily, Tag("<daily>")]
     | Annotated[Monthly, Tag("<monthly>")]
     | Annotated[FileSeries, Tag("<file>")],
     Discriminator(_form),
+    BeforeValidator(_says_its_form),
 ]

@@ -17,6 +17,7 @@ MOST_PROBLEMS_SHOWN = 5
 _WANTED = {
     "float_type": "a number",
     "int_type": "a whole number",
+    "bool_type": "true or false",
     "string_type": "text",
     "tuple_type": "a list",
     "dict_type": "a mapping",

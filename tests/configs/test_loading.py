@@ -1,3 +1,6 @@
+from datetime import timedelta
+
+import numpy as np
 import pytest
 
 import wattloop
@@ -53,6 +56,12 @@ def load(tmp_path, text=HOME, **changes):
             "demand_kw: {dialy: [1]}",
             ":8: devices.load.demand_kw.dialy is not a setting",
         ),
+        ("demand_kw: 1", "demand_kw: meter.csv", "names a file. Write {file: meter.csv}."),
+        ("demand_kw: 1", "demand_kw: [1, 2]", ":8: devices.load.demand_kw is a bare list"),
+        ("demand_kw: 1", "demand_kw: {monthly: [x]}", "demand_kw.monthly.0 must be a number"),
+        ("demand_kw: 1", "demand_kw: {file: a, counter: no}", "must be true or false, not 'no'"),
+        ("demand_kw: 1", 'demand_kw: {file: "C:\\Users\\a.csv"}', "Windows path in 'single"),
+        ("grid:", "grid: {import_price: 0,3}", ":11: devices.grid.3 is not a setting. Write a dec"),
         ("step: 1h", "step: 15", ":3: step must be a time with its unit"),
         (
             "step: 1h",
@@ -128,3 +137,13 @@ def test_lengths_of_time_are_read_and_written_exactly(text, length_s):
 
 def test_a_device_that_is_set_to_null_is_removed(tmp_path):
     assert list(load(tmp_path, **{"devices.grid": None}).devices) == ["load", "battery"]
+    with pytest.raises(wattloop.InputError, match="no device gird to remove\\. Did you mean grid"):
+        load(tmp_path, **{"devices.gird": None})
+
+
+def test_a_change_may_be_a_path_a_timedelta_or_from_numpy(tmp_path):
+    series = {"file": tmp_path / "a.csv", "unit": 1}
+    changes = {"devices.load.demand_kw": series, "seed": np.int64(3), "step": timedelta(minutes=5)}
+    scenario = load(tmp_path, **changes)
+    assert (scenario.seed, scenario.step) == (3, 300)
+    assert scenario.devices["load"].demand_kw.file == str(tmp_path / "a.csv")

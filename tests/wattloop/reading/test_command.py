@@ -5,10 +5,10 @@ from tests.processes import cli
 from wattloop.cli.read import command
 
 
-def test_json_gives_the_span_in_utc_and_leaves_gaps_out_of_the_energy(tmp_path, capsys):
+def test_json_gives_the_span_in_utc_and_leaves_gaps_out_of_the_energy(tmp_path, capfd):
     content = rows([500, "?", 250], "time,load (Wh)", minutes=30, form="%Y-%m-%d %H:%M")
     command(str(written(tmp_path, content)), timezone="Asia/Tokyo", stamp="end", as_json=True)
-    found = json.loads(capsys.readouterr().out)
+    found = json.loads(capfd.readouterr().out)
     expected = {
         "start": "2024-01-14T14:30:00+00:00",
         "end": "2024-01-14T16:00:00+00:00",
@@ -24,12 +24,12 @@ def test_json_gives_the_span_in_utc_and_leaves_gaps_out_of_the_energy(tmp_path, 
     assert {key: found[key] for key in expected} == expected
 
 
-def test_a_refusal_names_the_flag_that_cures_it(tmp_path, capsys):
+def test_a_refusal_names_the_flag_that_cures_it(tmp_path, capfd):
     file = written(tmp_path, rows([5000, 1], start="2024-04-03T00:00", form="%d/%m/%Y %H:%M"))
     refused = cli("read", file)
     assert (refused.returncode, refused.stdout) == (2, "")
     assert "--day-first or --month-first" in refused.stderr
     command(str(file), day_first=True)
-    cured = capsys.readouterr()
+    cured = capfd.readouterr()
     assert "2024-04-03T00:00:00+00:00 to 2024-04-03T02:00:00+00:00" in cured.out
     assert "warning: load_kw reaches 5,000 kW" in cured.err
