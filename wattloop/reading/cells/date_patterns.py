@@ -56,7 +56,7 @@ _CLOCKS = [
 ]
 _ZONE = r" ?(?:\(?(?!to |bis )(?P<zone>[a-z]{1,5})\b\)?)?"
 _OFFSET = r"(?: ?(?P<sign>[%s])(?P<zone_h>00?)(?::?(?P<zone_min>00))?(?![0:./-]))?"
-_REMARK = r"(?: ?\[[a-z/_]+\]| \([a-z ]+\)| (?!bis )[a-z]{3,4}\b)?"
+_REMARK = r"(?: ?\[[a-z/_]+\]| \([a-z ]+\)| utc|(?<=0) (?!bis )[a-z]{3,4}\b)?"
 _UNTIL = re.compile(rb" ?(?:-|/|~|to|bis) ?")
 # 20240315 and 03.2024 could be numbers, so they count as dates only if their digits fit.
 _NUMERIC = re.compile(rb"\d+(\.\d+)?")
@@ -112,13 +112,9 @@ def _moment(shape: bytes, at: int, minus_is_until: bool) -> tuple[Spelling | Non
     spelling = Spelling()
     at = _date(spelling, shape, at)
     until = _UNTIL.match(shape, at)
-    if (
-        spelling.dated
-        and until
-        and any(re.compile(date).match(shape, until.end()) for date in _DATES)
-    ):
+    if spelling.dated and until and _first_match(_DATES, shape, until.end()):
         return spelling, at
-    if clock := next(filter(None, (re.compile(c).match(shape, at) for c in _CLOCKS)), None):
+    if clock := _first_match(_CLOCKS, shape, at):
         at = spelling.take(clock)
         signs = "+" if minus_is_until or "minute" not in spelling.places else "+-"
         if zone := re.compile((_ZONE + _OFFSET % signs + _REMARK).encode()).match(shape, at):
@@ -127,9 +123,13 @@ def _moment(shape: bytes, at: int, minus_is_until: bool) -> tuple[Spelling | Non
         spelling.offset_s = None if hours is None else hours * 3600
         if not spelling.dated and b":" in clock[0] and shape[at - 1 : at] == b" ":
             at = _date(spelling, shape, at)
-        elif spelling.dated and spelling.places["year"].start >= at:
-            at = spelling.places["year"].stop
+        elif spelling.dated and spelling.places["year"].start in (at, at + 1):
+            at = spelling.places["year"].stop  # it stands after the time
     return (spelling if spelling.places else None), at
+
+
+def _first_match(patterns: list[bytes], shape: bytes, at: int) -> re.Match[bytes] | None:
+    return next(filter(None, (re.compile(pattern).match(shape, at) for pattern in patterns)), None)
 
 
 def _date(spelling: Spelling, shape: bytes, at: int) -> int:

@@ -23,7 +23,7 @@ _STAMPS = r"(?:\w*stamp|time|zeit|horodat|tijd)\w*"
 
 
 def said_in_titles(titles: list[str]) -> Literal["start", "end"] | None:
-    """As in `Timestamps mark the end of each interval`, or `Hour ending`."""
+    """As in `Timestamps mark the end of each interval`, or `Times are hour ending`."""
 
     def says(side: str) -> bool:
         sentence = (
