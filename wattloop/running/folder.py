@@ -23,6 +23,7 @@ FORMAT = 1
 RUN_FILES = ("scenario.yaml", "inputs.csv", "steps.csv", "seen.csv", "events.jsonl", "summary.json")
 REPORT = "report.html"
 ROWS_AT_ONCE = 20_000
+_INPUTS = {"file": "inputs.csv", "stamp": "start"}
 
 
 def check_folder(path: Path, names: Iterable[str], overwrite: bool) -> list[Path]:
@@ -98,7 +99,7 @@ def standalone_scenario(site: Site) -> dict[str, Any]:
             if computed or isinstance(getattr(spec, key), FileSeries):
                 settings.pop(key, None)
                 if (column := f"{group}.{key}") in site.inputs:
-                    settings[key] = {"file": "inputs.csv", "column": column, "unit": unit}
+                    settings[key] = _INPUTS | {"column": column, "unit": unit}
         if isinstance(spec, Weather):
             settings.pop("file", None)
     data["devices"] = data.pop("devices")  # the long part last

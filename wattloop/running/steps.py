@@ -9,6 +9,7 @@ from configs.site import Floats
 
 class Steps:
     def __init__(self, columns: Sequence[str], blocks: Sequence[Floats]) -> None:
+        self.names = columns
         self._index = {name: index for index, name in enumerate(columns)}
         self._blocks = blocks
 
