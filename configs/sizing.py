@@ -42,7 +42,7 @@ class Range(Spec):
     """The smallest."""
     max: Size
     """The largest."""
-    step: Positive | None = None
+    step: Positive | None = Field(None, ge=1e-9)
     """The distance between sizes; by default any size will do, and any whole `count`."""
 
     @model_validator(mode="after")

@@ -70,7 +70,8 @@ def _show(sized: "Sized") -> None:
 
     summary, kpi = sized.summary, sized.kpi
     verdict = "the best" if sized.feasible else "no design meets the limits; the nearest"
-    searched = f"{verdict} of {summary['evaluations']:,} designs, in {summary['search_s']:.1f} s"
+    tried = f"{summary['evaluations']:,} design{'s' * (summary['evaluations'] > 1)}"
+    searched = f"{verdict} of {tried}, in {summary['search_s']:.1f} s"
     print(printable(f"{summary['scenario']}: {searched if sized.design else 'as it stands'}\n"))
     sizes = [(key, f"{size:,.6g}", "") for key, size in sized.design.items()]
     results = [

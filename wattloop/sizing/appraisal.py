@@ -90,7 +90,7 @@ class Appraiser:
         for name, kwh in burnt.values():
             fuel = self.scenario.fuels[name]
             co2_kg = co2_kg + kwh * ((fuel.co2_kg_per_unit or 0.0) / fuel.kwh_per_unit)
-        bought = (made_kwh + operation["import_kwh"]) / np.maximum(served_kwh, TINY)
+        bought = (made_kwh + operation["import_kwh"]) / np.where(served_kwh, served_kwh, np.nan)
         return {
             "served_kwh": served_kwh,
             "generated_kwh": made_kwh,

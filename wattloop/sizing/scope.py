@@ -98,6 +98,8 @@ def _unvariable(scenario: Scenario, key: str) -> str | None:
     settings = [size for size in VARIABLE if size in vars(spec)]
     if settings and not isinstance(spec, Grid | Link | HydrogenTank):
         settings.append("count")
+    if not settings:
+        return f"cannot vary: a {spec.type} has no size. A sweep varies any key."
     if setting not in settings:
         return f"is no size of a {spec.type}. {suggest(setting, settings)} A sweep varies any key."
     if isinstance(spec, Renewable) and setting == "rated_kw" and spec.available_kw is not None:

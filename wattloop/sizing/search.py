@@ -24,17 +24,17 @@ MOST_SEEDS = 1000
 
 
 def chosen_methods(scenario: Scenario, method: str | Sequence[str] | None) -> list[str]:
-    """A name, several joined by commas or in a list, or `all` but the grid."""
+    """A name, or several, joined by commas or in a list. `all` is all but the grid."""
     sizing = scenario.sizing or Sizing()
     method = method or sizing.method or DEFAULT_METHOD
-    names = [
-        n.strip() for n in (method if isinstance(method, str) else ",".join(method)).split(",")
-    ]
-    if names == ["all"]:
-        return [name for name in METHODS if name != "grid"]
-    for name in names:
-        if name not in METHODS:
-            raise InputError(f"{name} is not a search method. {suggest(name, [*METHODS, 'all'])}")
+    names = []
+    for text in (method if isinstance(method, str) else ",".join(method)).split(","):
+        if (name := text.strip()) == "all":
+            names += [known for known in METHODS if known != "grid"]
+        elif name in METHODS:
+            names.append(name)
+        else:
+            raise InputError(f"{name!r} is not a search method. {suggest(name, [*METHODS, 'all'])}")
     for key, variable in variables(scenario).items():
         if "grid" in names and not variable.is_whole and variable.lower < variable.upper:
             raise InputError(f"sizing.vary.{key} needs a step or a list for the grid method.")
@@ -79,7 +79,9 @@ class Search:
         spans = self._variables.values()
         lower, upper = np.array([(span.lower, span.upper) for span in spans], float).T
         whole = np.array([span.is_whole for span in spans])
-        problem = Problem(lower, upper, whole, self._cost, POPULATION)
+        # A batch has a fixed cost. Given enough generations, DE finds as much in larger ones.
+        wide = method == "de" and self._budget >= EVALUATIONS_A_SIZE * len(spans)
+        problem = Problem(lower, upper, whole, self._cost, POPULATION * (2 if wide else 1))
         for seed in range(self._scenario.seed, self._scenario.seed + seeds):
             found = minimize(method, problem, np.random.default_rng(seed), self._budget)
             self.trials.append(Trial(method, seed, found))

@@ -68,7 +68,7 @@ def _times(value: Any, factor: float, key: str) -> Any:
             pass
         case int():
             product = round(value * factor, 9)
-            return int(product) if product == int(product) else product
+            return int(product) if product % 1 == 0 else product
         case float():
             return value * factor
         case list():

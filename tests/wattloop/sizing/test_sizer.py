@@ -13,6 +13,7 @@ import wattloop
 from tests.sites import CASES, hourly, scenario
 from wattloop.cli.size import command
 from wattloop.sizing import archive
+from wattloop.sizing.search import chosen_methods
 from wattloop.sizing.sizer import size, size_site, study_site
 
 ISLAND = CASES / "island.yaml"
@@ -57,6 +58,17 @@ def test_methods_are_compared_at_equal_evaluations():
     assert sized.summary["evaluations"] == 7 * 2 * 320
 
 
+def test_all_methods_can_be_set_beside_the_grid():
+    assert chosen_methods(home({}), ["grid", "all,de"]) == [
+        *("grid", "pso", "ga", "jaya", "tlbo", "de", "annealing", "iwo")
+    ]
+
+
+def test_a_design_that_serves_nothing_is_not_wholly_renewable():
+    sizing = {"vary": {"pv.rated_kw": [0, 8]}, "limits": {"renewable_share": {"min": 0.9}}}
+    assert size(home(sizing, grid={"import_limit_kw": 0})).design == {"pv.rated_kw": 8}
+
+
 def test_each_combination_has_its_best_and_the_front_trades_cost_for_co2():
     vary = {"pv.rated_kw": [0, 4, 8], "battery.capacity_kwh": [0, 5]}
     pv = {"rated_kw": 0, "available_per_kw": 0.5, "cost": {"capital": 1000}}
@@ -85,9 +97,11 @@ def test_thinning_the_archive_loses_nothing_that_is_shown(monkeypatch):
 def test_store_can_be_held_to_end_as_full_as_it_began():
     battery = {"capacity_kwh": 10, "initial_soc": 1, "cost": {"capital": 1}}
     sizing = {"vary": {"battery.capacity_kwh": [0, 10]}}
-    assert size(home(sizing, battery=battery)).kpi["soc_change"] == -1
+    drained = size(home(sizing, battery=battery))
+    assert drained.kpi["soc_change"] == -1
+    assert "free energy counts again" in drained.summary["warnings"][0]
     held = size(home(sizing | {"limits": {"soc_change": {"min": 0}}}, battery=battery))
-    assert held.design == {"battery.capacity_kwh": 0}
+    assert (held.design, held.summary["warnings"]) == ({"battery.capacity_kwh": 0}, [])
 
 
 def test_typical_days_count_by_their_weights():
@@ -167,6 +181,8 @@ def test_command_shows_the_nearest_design_if_none_meets_the_limits():
         ({"sizing": {"vary": {"pvv.rated_kw": [1]}}}, "Did you mean pv.rated_kw"),
         ({"sizing": {"vary": {"battery.min_soc": [0.1]}}}, "is no size of a battery"),
         ({"sizing": {"vary": {"battery.max_charge_kw": [9]}}}, "together with max_charge_rate"),
+        ({"sizing": {"vary": {"load.count": [1]}}}, "a load has no size"),
+        ({"sizing": {"vary": {"pv.rated_kw": {"max": 9, "step": 5e-324}}}}, "step must be"),
         ({"sizing": {"vary": {"pv.count": [1.5]}}}, "only whole numbers"),
         ({"sizing": {"vary": {"pv.rated_kw": {"min": 2, "max": 1}}}}, "is above max"),
         (

@@ -96,6 +96,7 @@ def test_cases_that_share_what_was_read_get_the_site_that_they_would_alone(vary)
         (["devices.battery.capacity_kw=1"], "Did you mean capacity_kwh"),
         (["devices.batery.count*=2"], "Did you mean battery"),
         (["devices.battery.count*=1.25"], "must be a whole number"),
+        (["devices.battery.count*=1e308"], "count must be"),
         (["devices.battery.count*=big"], "by a number only"),
         (["devices.grid.import_limit_kw*=2"], "is not set"),
         (["ems.controller=idle,missing.py"], "missing.py: no such controller file"),
