@@ -13,12 +13,10 @@ from configs.errors import InputError, PeerError
 from configs.site import Floats, Site
 from ems.optimizer import check_solver, solve
 from ems.optimizer.problem import Problem, Schedule, SolverFailed
-from protocols.catalogue import Catalogue
 from protocols.state import State
 from wattloop.running.folder import FORMAT, claim_folder, csv_header, csv_rows, write_summary
 from wattloop.running.result import Run, site_of, steps_of
 from wattloop.running.runner import run_site
-from wattloop.running.table import step_columns
 from wattloop.scenarios import ScenarioSource, load
 
 if TYPE_CHECKING:
@@ -145,19 +143,15 @@ def _play(site: Site, schedule: Schedule) -> Run:
 def look_up(result: Plan) -> dict[str, Floats]:
     """The columns of the look-up table (Ahmadi et al., table III), without loading pandas."""
     steps = steps_of(result.run)
-    names = [name for name in _column_names(result) if name.rpartition(".")[2] in LOOK_UP_KEYS]
+    names = [name for name in steps.names if name.rpartition(".")[2] in LOOK_UP_KEYS]
     return {name: steps[name] for name in names if not np.isnan(steps[name]).all()}
 
 
 def write_plan(result: Plan, path: Path) -> None:
-    timeline, columns = site_of(result.run).timeline, _column_names(result)
-    rows = csv_rows(timeline.start_s, timeline.step_s, steps_of(result.run).each(columns))
+    timeline, steps = site_of(result.run).timeline, steps_of(result.run)
+    rows = csv_rows(timeline.start_s, timeline.step_s, steps.each(steps.names))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(csv_header(columns) + rows)
+        path.write_bytes(csv_header(steps.names) + rows)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}.") from None
-
-
-def _column_names(result: Plan) -> list[str]:
-    return step_columns(Catalogue(site_of(result.run).scenario))
