@@ -101,7 +101,7 @@ def _plotted(row: Row, kpi: str) -> float | None:
 def _case(row: Row, keys: Sequence[str]) -> str:
     """Such as `step = 1h, grid.import_price × 2`."""
     texts = (f"{short_label(key)} = {as_text(row['values'][key])}" for key in keys)
-    return ", ".join(texts).replace(" × = ", " × ")
+    return ", ".join(texts).replace("× = ", "× ")
 
 
 def _extremes(rows: Sequence[Row], kpi: str) -> Element:
@@ -186,7 +186,7 @@ def _cases(rows: Sequence[Row], keys: Sequence[str], kpis: Sequence[str]) -> Ele
     failures = any(map(_trouble, rows))
     lines: list[list[Content]] = [
         [
-            *(as_text(row["values"][key]) for key in keys),
+            *(tag("span.setting", as_text(row["values"][key])) for key in keys),
             *([tag("span.reason", _trouble(row))] if failures else []),
             *(rounded(_found(row, kpi), label_and_unit(kpi)[1]) for kpi in kpis),
         ]

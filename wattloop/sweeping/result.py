@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 FORMULA_STARTS = ("=", "+", "-", "@")
+TIMES = "\N{NO-BREAK SPACE}×"
 NEGLIGIBLE = 5e-5  # a smaller difference would be shown as none
 
 
@@ -59,7 +60,7 @@ def is_number(value: Any) -> bool:
 def short_label(label: str) -> str:
     """What was varied, for people: `devices.pv.count,seed*` is `pv.count and seed ×`."""
     keys = (key.strip().removeprefix("devices.") for key in label.removesuffix("*").split(","))
-    return " and ".join(keys) + (" ×" if label.endswith("*") else "")
+    return " and ".join(keys) + (TIMES if label.endswith("*") else "")
 
 
 def worth_showing(kpis: dict[str, list[Any]]) -> list[str]:

@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 import wattloop
 from protocols.points import DEVICE_TYPES
@@ -20,8 +19,7 @@ def flows_of(run, carrier="Electricity"):
     return flows(parts_of(site_of(run).scenario), steps_of(run), carrier)
 
 
-@pytest.mark.parametrize("carrier", CARRIERS)
-def test_the_stacks_above_and_below_the_line_are_equal_even_with_losses_and_unmet_demand(carrier):
+def test_the_stacks_above_and_below_the_line_are_equal_even_with_losses_and_unmet_demand():
     changes = {
         "devices.converter": {"devices": ["pv", "battery"], "rated_kw": 4, "efficiency": 0.9},
         "devices.grid.import_limit_kw": 1,
@@ -29,10 +27,11 @@ def test_the_stacks_above_and_below_the_line_are_equal_even_with_losses_and_unme
         "devices.boiler.rated_kw": 0.5,
     }
     run = wattloop.run("demo", lambda _: {"fuel_cell.setpoint_kw": 2}, changes=changes)
-    found = flows_of(run, carrier)
-    gaps = {"unserved", "vented"} if carrier == "Heat" else {"unserved", "interrupted", "losses"}
-    assert {flow.name for flow in found if not flow.delivered} == gaps
-    assert abs(sum(flow.kw for flow in found)).max() < 1e-9
+    gaps = {"Electricity": {"unserved", "interrupted", "losses"}, "Heat": {"unserved", "vented"}}
+    for carrier in CARRIERS:
+        found = flows_of(run, carrier)
+        assert {flow.name for flow in found if not flow.delivered} == gaps[carrier]
+        assert abs(sum(flow.kw for flow in found)).max() < 1e-9
 
 
 def test_energy_is_shared_out_step_by_step():

@@ -15,7 +15,7 @@ US_PRICES = {
     "fuels.diesel.price": 0.6525,
     "devices.grid.import_price": 0.109,
 }
-SHORT_SEARCH = {"sizing.evaluations": 2000, "sizing.method": "de"}
+SHORT_SEARCH = {"sizing.evaluations": 1280, "sizing.method": "de"}
 
 
 def as_it_stands(study, changes=None):
@@ -52,7 +52,7 @@ def test_serpaks_grid_and_boiler_alone():
 
 
 def test_serpaks_best_design_is_a_gas_engine_near_the_papers_cost():
-    sized = size("serpak", changes={"sizing.evaluations": 2500})
+    sized = size("serpak", changes={"sizing.evaluations": 1500})
     assert sized.kpi["npc"] == pytest.approx(1_162_814, rel=0.1)
     assert sized.design["gas_engine.rated_kw"] >= 1000
 

@@ -42,7 +42,7 @@ def test_works_beside_a_users_ems_py_and_gives_each_case_fresh_modules(desk, tmp
     assert json.loads((out / "summary.json").read_text()) == summary
     table = csv.DictReader((out / "sweep.csv").read_text().splitlines())
     assert [float(row["cost"]) for row in table] == costs(summary)
-    assert "load.demand_kw × 4" in (out / "report.html").read_text()
+    assert "load.demand_kw\xa0× 4" in (out / "report.html").read_text()
     desk.await_no_worker()
 
 

@@ -1,7 +1,7 @@
 // One chart of a timeline: see timeline.py for what it is given.
 "use strict";
 
-const MARGIN = { l: 64, r: 14, t: 6, b: 24 };
+const MARGIN = { l: 56, r: 14, t: 6, b: 24 };
 
 function floats(base64) {
   const text = atob(base64);

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 import wattloop
 from tests.sites import CASES, scenario
-from wattloop.sizing.sizer import size
+from wattloop.running.runner import run_site
+from wattloop.sizing.sizer import size_site, study_site
 
 ENERGIES = (
     *("import_kwh", "export_kwh", "fuel_kwh", "curtailed_kwh", "dumped_kwh", "unserved_kwh"),
@@ -17,7 +18,8 @@ ECONOMICS = {"years": 10, "discount_rate": 0.05}
 
 
 def assert_same(source, repeats=1.0):
-    engine, plant = size(source).kpi, wattloop.run(source, via="inprocess").kpi
+    site = study_site(wattloop.load(source))
+    engine, plant = size_site(site).kpi, run_site(site, via="inprocess").kpi
     load_kwh = (engine["served_kwh"] + engine["unserved_kwh"]) / repeats
     for key in ENERGIES:
         if plant[key] is not None:
