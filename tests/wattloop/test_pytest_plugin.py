@@ -28,8 +28,8 @@ def test_names_no_scenario(wattloop):
 
 
 def test_accepts_a_folder_of_days(wattloop):
-    assert wattloop.replay("days", "idle", update=True).events == []
-    assert wattloop.replay("days").events == []
+    assert wattloop.replay("days", "idle", update=True).folder.name == "spring"
+    assert wattloop.replay("days").events == []  # read from the copy of that day
 
 
 def test_nothing_of_the_product_is_imported():

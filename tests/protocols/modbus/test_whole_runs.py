@@ -1,6 +1,5 @@
 """Whole days, with the plant and its controller as processes."""
 
-import json
 import shlex
 import subprocess
 import sys
@@ -11,8 +10,9 @@ import wattloop
 from configs.document import to_yaml
 from configs.loading import scenario_data
 from tests.modbus_plants import home, served, sunspec
-from tests.processes import PATIENCE_S, WATTLOOP, cli_json, plant, started, summary_of, wait_until
+from tests.processes import PATIENCE_S, WATTLOOP, cli_json, started, wait_until
 from tests.sites import CASES, ROOT
+from wattloop.running.runner import Exec, run_site
 
 EXAMPLE = ROOT / "examples" / "modbus_controller.py"
 UNITS = {"pv": 2, "battery": 3, "grid": 4}
@@ -23,8 +23,9 @@ def test_a_day_through_sunspec_costs_within_a_percent_of_the_native_map(controll
     profiles = [
         f"--set=devices.{d}.modbus={{profile: sunspec, unit: {u}}}" for d, u in UNITS.items()
     ]
-    day = ("run", CASES / "tou96.yaml", "--controller", controller, "--no-report", *profiles)
-    native, mapped = cli_json(*day), cli_json(*day, "--profiles")
+    day = CASES / "tou96.yaml"
+    mapped = cli_json("run", day, "--controller", controller, *profiles, "--profiles")
+    native = wattloop.run(day, controller, via="inprocess").summary  # as on the native map
     assert mapped["digest"] != native["digest"]  # it did go another way
     assert mapped["kpi"]["cost"] == pytest.approx(native["kpi"]["cost"], rel=0.01)
     assert mapped["kpi"]["refused_commands"] == 0
@@ -35,23 +36,16 @@ def test_the_example_drives_a_day_as_the_same_rule_does_in_process():
         missing_kw = state["load.power_kw"] - state["pv.available_kw"]
         return {"battery.setpoint_kw": max(-6.0, min(6.0, missing_kw))}
 
-    day = ("demo", "--set=duration=1d", "--set=expect={}", "--modbus=:0", "--no-report")
-    with plant(*day) as (process, addresses):
-        port = addresses["modbus"].rpartition(":")[2]
-        subprocess.run([sys.executable, EXAMPLE, port], check=True, timeout=PATIENCE_S)
-        summary = summary_of(process)
-    same = wattloop.run("demo", controller=rule, changes={"duration": "1d"}, via="inprocess")
-    assert (summary["steps"], summary["digest"]) == (48, same.summary["digest"])
+    day = wattloop.load("demo", {"duration": "1d"})
+    started_by_the_plant = run_site(day, Exec(shlex.join([sys.executable, str(EXAMPLE)])), "modbus")
+    assert started_by_the_plant.digest == wattloop.run(day, rule).digest
     assert len(EXAMPLE.read_text().splitlines()) < 30
 
 
-def test_the_example_finds_the_plant_that_starts_it():
-    day = ("demo", "--set=duration=1d", "--set=expect={}", "--json")
-    command = shlex.join([sys.executable, str(EXAMPLE)])
-    output = subprocess.check_output(
-        [*WATTLOOP, "run", *day, "--exec", command], timeout=PATIENCE_S
-    )
-    assert json.loads(output)["steps"] == 48
+def test_the_example_takes_the_port_of_a_plant_that_is_running():
+    with served(wattloop.load("demo", {"duration": "2h"})) as bench:
+        subprocess.run([sys.executable, EXAMPLE, str(bench.port)], check=True, timeout=PATIENCE_S)
+        assert bench.state.finished
 
 
 def test_the_ems_drives_devices_with_no_plant_and_frees_them_when_it_stops(tmp_path):

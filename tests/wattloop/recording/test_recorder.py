@@ -83,17 +83,24 @@ def recorded(site, states, out):
 
 
 def test_a_lockstep_run_heard_over_mqtt_replays_to_its_digest(tmp_path):
-    day = ["--set", "duration=1d", "--set", "expect={}"]
+    heating = {"cop": 3, "desired_c": 21, "min_c": 19, "max_c": 23}
+    zone = {"rated_kw": 3, "heat_loss_kw_per_k": 0.2, "heat_capacity_kwh_per_k": 2}
+    devices = HOME | {
+        "weather": {"temperature_c": hourly(0.1, 5.2)},
+        "hvac": zone | {"heating": heating},
+    }
+    ems = {"controller": "day-ahead+surplus", "forecast": "persistence"}  # it needs the history
+    path, out = scenario_file(tmp_path, devices, duration="12h", ems=ems), tmp_path / "day"
     with (
-        plant("demo", *day, "--mqtt", "embedded") as (site, at),
-        recorder("demo", tmp_path / "day", *day, "--mqtt", at["mqtt"]) as recording,
+        plant(path, "--mqtt", "embedded") as (site, at),
+        recorder(path, out, "--mqtt", at["mqtt"]) as recording,
     ):
-        cli_json("ems", "demo", *day, "--mqtt", at["mqtt"], "--controller", "surplus")
+        cli_json("ems", path, "--mqtt", at["mqtt"])
         truth, heard = summary_of(site), summary_of(recording)
     assert (heard["digest"], heard["kpi"]) == (truth["digest"], truth["kpi"])
     assert heard["recording"]["metered"]["import_kwh"] == pytest.approx(truth["kpi"]["import_kwh"])
-    for controller in (None, "surplus"):  # its forecasts need the history and the horizon
-        assert wattloop.replay(tmp_path / "day", controller).digest == truth["digest"]
+    for controller in (None, ems["controller"]):
+        assert wattloop.replay(out, controller).digest == truth["digest"]
 
 
 def test_a_lockstep_run_followed_over_modbus_replays_to_its_digest(tmp_path):

@@ -22,6 +22,9 @@ from wattloop.stressing.workers import judge_all
 EXAMPLES = ROOT / "examples" / "buggy_controllers"
 SHOP = EXAMPLES / "shop.yaml"
 
+# Other tests leave threads in pytest's process. That the command has none is tested below.
+pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+
 
 def stressed(controller, out, *seeds):
     arguments = ["stress", SHOP, "--controller", controller, "--out", out, *seeds]
