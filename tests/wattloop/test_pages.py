@@ -2,6 +2,7 @@
 while it is open it keeps an event loop running, which no other file's tests must meet."""
 
 import contextlib
+import functools
 import re
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from wattloop.reports import write_report
 from wattloop.sweeping.result import Sweep
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+DESKTOP = {"width": 1280, "height": 720}
 PHONE = {"width": 360, "height": 740}
 MARKUP = '</script><img src="http://127.0.0.1:9/x" onerror="console.error(1)"> $name %{y} &amp;'
 HOME = {
@@ -29,26 +31,36 @@ expect.set_options(timeout=PATIENCE_S * 1000)
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tabs():
+    """One tab with a mouse and one with a touch screen. Keeping them keeps plotly compiled."""
     chromium = installed("chromium")
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser,
     ):
-        yield browser
+        yield functools.cache(
+            lambda has_touch: browser.new_page(timezone_id="Asia/Tokyo", has_touch=has_touch)
+        )
 
 
 @pytest.fixture
-def opened(browser):
+def opened(tabs):
     """Opens a page, which must log no error and ask no other address for anything."""
     problems = []
 
-    def open_page(url, **options):
-        page = stack.enter_context(browser.new_page(timezone_id="Asia/Tokyo", **options))
+    def open_page(url, viewport=DESKTOP, color_scheme="light", has_touch=False):
+        page = tabs(has_touch)
+        page.set_viewport_size(viewport)
+        page.emulate_media(color_scheme=color_scheme)
         page.set_default_timeout(PATIENCE_S * 1000)
-        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-        page.on("pageerror", lambda error: problems.append(error.stack))
-        page.on("request", lambda sent: sent.url.startswith(url) or problems.append(sent.url))
+        listeners = {
+            "console": lambda line: line.type == "error" and problems.append(line.text),
+            "pageerror": lambda error: problems.append(error.stack),
+            "request": lambda sent: sent.url.startswith(url) or problems.append(sent.url),
+        }
+        for event, listener in listeners.items():
+            page.on(event, listener)
+            stack.callback(page.remove_listener, event, listener)
         page.goto(url)
         assert not problems
         page.wait_for_selector("body[data-ready]")
@@ -271,4 +283,4 @@ def test_a_set_point_from_the_live_view_moves_the_battery(tmp_path, opened):
         page.get_by_role("button", name="Inject").click()
         expect(page.locator("#log")).to_contain_text("outage of grid")
         assert fits_the_screen(page)
-        page.close()
+        page.goto("about:blank")

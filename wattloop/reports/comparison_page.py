@@ -92,7 +92,14 @@ def _ranking(ranked: Sequence[Entrant]) -> Element:
         for entrant, one in zip(ranked, summaries, strict=True)
     ]
     labels = (EXTRAS[key][0] for key in extras)
-    headers = ["Controller", "Cost", *labels, "Regret", tag("span.meter"), "Saving won"]
+    headers: list[Content] = [
+        "Controller",
+        "Cost",
+        *labels,
+        "Regret",
+        tag("span.meter"),
+        "Saving won",
+    ]
     terms = ["Regret is the cost above the optimum's", *(EXTRAS[key][1] for key in extras)]
     return card("Ranking", table(headers, rows, "<>"), note=", plus ".join(terms) + ".")
 
