@@ -2,9 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-# Without cached bytecode, each of the tests' many processes would compile all that it imports.
+# Only what is imported gets compiled, and it must be cached for the tests' many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench reference

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from wattloop.cores import cores
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -13,6 +15,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, for many tests spend their time waiting for a process."""
+    return min(cores() + 1, 8)
 
 
 @pytest.fixture(scope="session")
