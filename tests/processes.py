@@ -59,10 +59,10 @@ def summary_of(process):
 
 def wait_until(condition, what):
     """For a change that announces itself by no event: a file, a port, a polled register."""
-    deadline = time.monotonic() + PATIENCE_S
+    began = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        assert (waited_s := time.monotonic() - began) < PATIENCE_S, f"gave up waiting for {what}"
+        time.sleep(min(0.02 + waited_s / 5, 0.5))  # a look may cost a process
     return result
 
 

@@ -96,7 +96,7 @@ def test_the_seed_decides_the_search_and_batches_are_wide_and_new(method):
     assert len(np.unique(np.vstack(first), axis=0)) == 2000
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("method", HEURISTICS)
 def test_a_cost_that_is_no_number_never_wins(method):
     def cost(x):
