@@ -8,9 +8,11 @@ import tempfile
 import time
 from typing import NamedTuple
 
+import numpy as np
+
 from wattloop.cli.output import print_table
 
-REPEATS = 5
+REPEATS, TURNS = 5, 3
 
 
 class Usage(NamedTuple):
@@ -40,9 +42,12 @@ def run(*arguments: str) -> tuple[float, float]:
 
 
 def tenfold(label: str, key: str, small: str, large: str, *arguments: str) -> tuple[str, ...]:
-    (short_s, small_mb), (long_s, large_mb) = (
-        run(*arguments, "--set", f"{key}={value}") for value in (small, large)
-    )
+    """The medians of runs taken in turns."""
+    turns = [
+        [run(*arguments, "--set", f"{key}={value}") for value in (small, large)]
+        for _ in range(TURNS)
+    ]
+    (short_s, small_mb), (long_s, large_mb) = np.median(turns, axis=0)
     time_text = f"{short_s:.2f} s to {long_s:.2f} s ({long_s / short_s:.1f} times)"
     return label, time_text, f"{small_mb:.0f} MB to {large_mb:.0f} MB"
 

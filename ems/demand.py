@@ -39,7 +39,7 @@ class NetDemand:
 
 
 def _zone_kw(zone: ZoneModel, state: State, later: Setpoints) -> float:
-    mode, setpoint = f"{zone.name}.mode", f"{zone.name}.setpoint_c"
+    mode, setpoint = zone.mode, zone.setpoint
     reading_kw = state[f"{zone.name}.power_kw"]
     if zone.spec.deadband_k and mode not in later and setpoint not in later and reading_kw:
         return zone.spec.rated_kw

@@ -25,6 +25,7 @@ class Doubts:
     def __init__(self, site: Site, note: Callable[[str, str], None]) -> None:
         zones = site.devices(Hvac).items()
         self._bands_c = {name: spec.comfort_c for name, spec in zones if len(spec.services) == 2}
+        self._points = {name: (f"{name}.temperature_c", f"{name}.mode") for name in self._bands_c}
         self._until_s = dict.fromkeys(self._bands_c, -inf)
         self._site, self._note, self._warned = site, note, False
         self._weather = next(iter(site.devices(Weather)), "")
@@ -47,7 +48,8 @@ class Doubts:
 
     def _is_in_doubt(self, name: str, state: State) -> bool:
         now_s, (low_c, high_c) = state["sim.time"], self._bands_c[name]
-        air_c, mode = state[f"{name}.temperature_c"], state[f"{name}.mode"]
+        air_point, mode_point = self._points[name]
+        air_c, mode = state[air_point], state[mode_point]
         cold, hot = air_c < low_c - OUTSIDE_K, air_c > high_c + OUTSIDE_K
         unguarded = (cold and mode == COOL) or (hot and mode == HEAT)
         if unguarded or ((cold or hot) and now_s <= self._until_s[name]):

@@ -20,6 +20,11 @@ class ZoneModel:
         self.name = name
         self.spec = spec = cast(Hvac, site.scenario.devices[site.group_of[name]])
         self.weather = next(iter(site.devices(Weather)))
+        # The names of its points, made once: a site may have hundreds of zones.
+        self.mode, self.setpoint = f"{name}.mode", f"{name}.setpoint_c"
+        self._air, self._mass = f"{name}.temperature_c", f"{name}.mass_temperature_c"
+        self._outdoor = f"{self.weather}.temperature_c"
+        self._sun = f"{self.weather}.irradiance_w_m2"
         low_c, high_c = spec.comfort_c
         inset_k = min(spec.deadband_k, high_c - low_c) / 2
         self.edges_c = low_c + inset_k, high_c - inset_k  # with room for an on/off unit's swing
@@ -72,11 +77,9 @@ class ZoneModel:
 
     def free_now_c(self, state: State) -> float:
         """Where the air would drift to in this step, with the unit off."""
-        air_c = state[f"{self.name}.temperature_c"]
-        mass_c = state[f"{self.name}.mass_temperature_c"] if self.spec.mass else air_c
-        outdoor_c = state[f"{self.weather}.temperature_c"]
-        drive_kw = self.drive_kw(outdoor_c, state[f"{self.weather}.irradiance_w_m2"])
-        return self.free_c(air_c, mass_c, drive_kw)
+        air_c = state[self._air]
+        mass_c = state[self._mass] if self.spec.mass else air_c
+        return self.free_c(air_c, mass_c, self.drive_kw(state[self._outdoor], state[self._sun]))
 
     def power_kw(self, free_c: float, mode: float, setpoint_c: float) -> float:
         """The unit's mean electric power: positive to heat, negative to cool. NaN is unset."""

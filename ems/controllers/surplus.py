@@ -157,7 +157,7 @@ def build(setup: Setup) -> Strategy:
         for zone in zones:
             free_c = zone.free_now_c(state)
             mode, setpoint_c = (nan, nan) if zone.name in doubted else rule.thermostat(zone, free_c)
-            setpoints |= {f"{zone.name}.mode": mode, f"{zone.name}.setpoint_c": setpoint_c}
+            setpoints[zone.mode], setpoints[zone.setpoint] = mode, setpoint_c
         return setpoints
 
     return control

@@ -27,9 +27,8 @@ class Follower:
         self._demand = NetDemand(site, dict.fromkeys(site.group_of, 0))
         zones = [ZoneModel(name, site) for name in site.devices(Hvac)]
         self._reversible = [zone for zone in zones if len(zone.spec.services) == 2]
-        self._doubts = Doubts(
-            site, ignore if "surplus" in setup.later else setup.note
-        )  # one warning
+        note = ignore if "surplus" in setup.later else setup.note  # surplus gives the same warning
+        self._doubts = Doubts(site, note)
         self.doubted: set[str] = set()  # the zones whose readings cannot be trusted
         self._batteries = {f"{n}.setpoint_kw": spec for n, spec in site.devices(Battery).items()}
         self._gensets = list(site.devices(Genset))
@@ -68,7 +67,7 @@ class Follower:
         """
         changes: dict[str, float] = {}
         for zone in self._reversible:
-            mode, setpoint = f"{zone.name}.mode", f"{zone.name}.setpoint_c"
+            mode, setpoint = zone.mode, zone.setpoint
             if mode not in planned:
                 continue
             free_c, (low_c, high_c) = zone.free_now_c(state), zone.edges_c

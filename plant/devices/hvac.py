@@ -15,17 +15,20 @@ class Zone(Device[Hvac]):
     """Modulates to reach its set point by the step's end, or switches around it."""
 
     stages = ("stop hvac",)
-    mode = setpoint_c = nan
 
     def __init__(self, name: str, spec: Hvac, building: Building) -> None:
         super().__init__(name, spec, building)
         self.temperature_c, self.mass_temperature_c = spec.start_c
         self._loss_kw_per_k, self._comfort_c = spec.loss_kw_per_k, spec.comfort_c
+        # By direction: the latent load and the COP.
+        self._unit = dict.fromkeys((0, 1), (0.0, spec.services[0].cop))
+        self._unit[-1] = spec.latent_kw, spec.services[-1].cop
         self._step_h = building.site.timeline.step_h
         self._over_step = self._response(self._step_h)
         self._passive_kw = 0.0
         self._direction = self._last_direction = 0  # +1 heats, -1 cools
         self._foreseen: tuple[float, ...] = ()
+        self.mode = self.setpoint_c = nan
 
     def connect(self) -> None:
         self._weather = next(d for d in self.building.devices.values() if isinstance(d, Station))
@@ -52,12 +55,6 @@ class Zone(Device[Hvac]):
             cool_c = cooling.desired_c if own else self.setpoint_c
         return heat_c, cool_c
 
-    def _latent_and_cop(self) -> tuple[float, float]:
-        spec = self.spec
-        if self._direction < 0:
-            return spec.latent_kw, spec.services[-1].cop
-        return 0.0, spec.services[0].cop
-
     def propose(self, hours: float) -> None:
         spec, weather = self.spec, self._weather
         self._passive_kw = zone.passive_drive_kw(
@@ -76,8 +73,8 @@ class Zone(Device[Hvac]):
         heat_c, cool_c = self._targets_c()
         self._direction = (free_c < heat_c) - (free_c > cool_c)
         sensible_kw = max(heat_c - free_c, free_c - cool_c) / response.air_k_per_kw
-        rated_kw = spec.rated_kw * self.health
-        self.kw = -zone.unit_power_kw(sensible_kw, *self._latent_and_cop(), rated_kw)
+        latent_kw, cop = self._unit[self._direction]
+        self.kw = -zone.unit_power_kw(sensible_kw, latent_kw, cop, spec.rated_kw * self.health)
 
     def _thermostat(self, air_c: float) -> int:
         """What an on/off unit does at `air_c`."""
@@ -93,8 +90,8 @@ class Zone(Device[Hvac]):
         return 0.0
 
     def _drive_kw(self) -> float:
-        moved_kw = zone.unit_sensible_kw(-self.kw, *self._latent_and_cop())
-        return self._passive_kw + self._direction * moved_kw
+        latent_kw, cop = self._unit[self._direction]
+        return self._passive_kw + self._direction * zone.unit_sensible_kw(-self.kw, latent_kw, cop)
 
     def commit(self, hours: float) -> None:
         """An on/off unit schedules the moment at which its thermostat next switches."""
@@ -121,11 +118,12 @@ class Zone(Device[Hvac]):
 
     def advance(self, hours: float) -> None:
         response, drive_kw = self._over(hours), self._drive_kw()
-        before = self.temperature_c, self.mass_temperature_c
-        self.temperature_c = zone.air_after_c(response, *before, drive_kw)
-        self.mass_temperature_c = zone.mass_after_c(response, *before, drive_kw)
-        outside_k = zone.outside_band_k(before[0], *self._comfort_c)
-        outside_k += zone.outside_band_k(self.temperature_c, *self._comfort_c)
+        air_c, mass_c = self.temperature_c, self.mass_temperature_c
+        self.temperature_c = zone.air_after_c(response, air_c, mass_c, drive_kw)
+        self.mass_temperature_c = zone.mass_after_c(response, air_c, mass_c, drive_kw)
+        low_c, high_c = self._comfort_c
+        outside_k = zone.outside_band_k(air_c, low_c, high_c)
+        outside_k += zone.outside_band_k(self.temperature_c, low_c, high_c)
         self.building.books.discomfort_kh += outside_k / 2 * hours
 
     @property
