@@ -61,7 +61,8 @@ def wait_until(condition, what):
     """For a change that announces itself by no event: a file, a port, a polled register."""
     began = time.monotonic()
     while not (result := condition()):
-        assert (waited_s := time.monotonic() - began) < PATIENCE_S, f"gave up waiting for {what}"
+        waited_s = time.monotonic() - began
+        assert waited_s < PATIENCE_S, f"gave up waiting for {what}"
         time.sleep(min(0.02 + waited_s / 5, 0.5))  # a look may cost a process
     return result
 

@@ -54,12 +54,15 @@ def command(
     summary = write_evidence(subject, outcome, seed, folder)
     if folder:
         write_summary(folder, summary)
-    if outcome.runs < runs:
+    if outcome.runs < runs and not outcome.interrupted:
         warn(f"A hang ended the search after {outcome.runs} of {runs} campaigns.")
     if as_json:
         print_json(summary)
     else:
         _show(summary)
+    if outcome.interrupted:
+        left = " The failures may not be shrunk." if outcome.findings else ""
+        raise KeyboardInterrupt(f"Interrupted.{left}")
     raise Exit(1 if outcome.findings else 0)
 
 

@@ -4,7 +4,7 @@ import importlib
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -36,6 +36,7 @@ class Outcome:
     runs: int
     failed: int  # campaigns that broke something that holds without faults
     findings: list[Finding]
+    interrupted: bool = False  # then its findings may not be shrunk
 
 
 def subject_of(
@@ -69,12 +70,16 @@ def stress(
     if _hung(faultless):
         return Outcome(0, 0, findings)
     outcome = _search(subject, pool, range(seed, seed + runs), workers, faultless, on_progress)
-    for found in outcome.findings:
-        judged = replace(subject, timeout_s=hang_s) if _hung([found.breach]) else subject
-        first_to_fail = partial(_first_to_fail, judged, workers, _identity(found.breach))
-        campaign, breach = shrink((found.campaign, found.breach), pool, first_to_fail)
-        findings.append(Finding(found.seed, campaign, breach))
-    return replace(outcome, findings=_distinct(findings))
+    found = outcome.findings
+    try:
+        for index, first in enumerate([] if outcome.interrupted else found):
+            judged = replace(subject, timeout_s=hang_s) if _hung([first.breach]) else subject
+            first_to_fail = partial(_first_to_fail, judged, workers, _identity(first.breach))
+            campaign, breach = shrink((first.campaign, first.breach), pool, first_to_fail)
+            found[index] = Finding(first.seed, campaign, breach)
+    except KeyboardInterrupt:
+        outcome = replace(outcome, interrupted=True)
+    return replace(outcome, findings=_distinct(findings + found))
 
 
 def _search(
@@ -88,7 +93,10 @@ def _search(
     """The first campaigns to break each invariant that holds without faults, not yet shrunk."""
     known = set(map(_identity, faultless))
     made, failed, findings, counts = 0, 0, [], Counter[str]()
-    with closing(judge_all(subject, map(pool.draw, seeds), workers)) as verdicts:
+    with (
+        suppress(KeyboardInterrupt),
+        closing(judge_all(subject, map(pool.draw, seeds), workers)) as verdicts,
+    ):
         for seed, verdict in zip(seeds, verdicts, strict=True):
             made += 1
             on_progress(made)
@@ -100,7 +108,8 @@ def _search(
                     findings.append(Finding(seed, pool.draw(seed), breach))
             if _hung(verdict):  # each further one would cost the whole timeout
                 break
-    return Outcome(made, failed, findings)
+        return Outcome(made, failed, findings)
+    return Outcome(made, failed, findings, interrupted=True)
 
 
 def _hung(verdict: list[Breach]) -> bool:

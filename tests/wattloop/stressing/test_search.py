@@ -63,6 +63,27 @@ def test_a_planted_bug_is_shrunk_to_a_failing_scenario(
     assert wattloop.run(written, str(EXAMPLES / "careful.py"), via="inprocess").passed
 
 
+@pytest.mark.parametrize("runs", [1, 5], ids=["while shrinking", "while searching"])
+def test_ctrl_c_keeps_what_was_found(tmp_path, runs):
+    (tmp_path / "mine.py").write_text(
+        "import os, pathlib, signal\n"
+        "def control(state):\n"
+        "    if os.path.exists('crashed'):\n"
+        "        os.kill(os.getppid(), signal.SIGINT)\n"
+        "        signal.pause()\n"
+        "    if state['load.power_kw'] != state['load.power_kw']:\n"
+        "        pathlib.Path('crashed').touch()\n"
+        "        raise ValueError\n"
+    )
+    arguments = ["--controller", "mine.py", "--seed", 3, "--runs", runs, "--workers", 1]
+    done = cli("stress", SHOP, *arguments, "--set", "expect={}", "--out", "out", cwd=tmp_path)
+    assert done.returncode == 130
+    assert done.stderr == "Interrupted. The failures may not be shrunk.\n"
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["runs"] == 1
+    assert (3, "crash") in [(found["seed"], found["broken"]) for found in summary["failures"]]
+
+
 def test_a_crash_is_shrunk_to_one_step_also_in_a_file_called_ems(tmp_path):
     (tmp_path / "ems.py").write_bytes((EXAMPLES / "crashing.py").read_bytes())
     arguments = ["--controller", "ems.py:control", "--seed", 3, "--runs", 1, "--json"]
