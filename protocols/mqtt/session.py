@@ -129,6 +129,8 @@ class Session:
     def _wait(self, done: Callable[[], object], timeout_s: float) -> bool:
         deadline = time.monotonic() + timeout_s
         while not done():
+            if self.socket.fileno() < 0:  # its number may be another's by now
+                raise self._lost()
             self.keep_alive()
             if self.unsent:
                 self.write()
