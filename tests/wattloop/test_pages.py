@@ -3,6 +3,7 @@ while it is open it keeps an event loop running, which no other file's tests mus
 
 import contextlib
 import functools
+import os
 import re
 from dataclasses import replace
 
@@ -31,12 +32,13 @@ expect.set_options(timeout=PATIENCE_S * 1000)
 
 
 @pytest.fixture(scope="module")
-def tabs():
+def tabs(tmp_path_factory):
     """One tab with a mouse and one with a touch screen. Keeping them keeps plotly compiled."""
-    chromium = installed("chromium")
+    chromium, home = installed("chromium"), str(tmp_path_factory.mktemp("browser"))
+    env = os.environ | {"XDG_CACHE_HOME": home, "XDG_CONFIG_HOME": home}
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser,
+        playwright.chromium.launch(executable_path=chromium, args=QUIET, env=env) as browser,
     ):
         yield functools.cache(
             lambda has_touch: browser.new_page(timezone_id="Asia/Tokyo", has_touch=has_touch)
