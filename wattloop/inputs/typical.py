@@ -17,7 +17,7 @@ def lay_typical(year: Trace, offset_s: float, start_s: float, end_s: float) -> T
     dates = (local[:-1] // DAY_S).astype("datetime64[D]")
     years = dates.astype("datetime64[Y]")
     day = (dates - years).astype(int)
-    leap = ((years + 1).astype("datetime64[D]") - years).astype(int) == 366
+    leap = ((years + np.timedelta64(1, "Y")).astype("datetime64[D]") - years).astype(int) == 366
     day -= leap & (day >= LEAP_DAY)
     new_year_s = np.datetime64(str(TYPICAL_YEAR), "s").astype(int) - offset_s
     middles = new_year_s + day * DAY_S + local[:-1] % DAY_S + step_s / 2

@@ -137,7 +137,7 @@ def _calendar(times: Floats, steps: Floats) -> Floats | None:
     if 28 <= days.min() <= 31 and whole_months.mean() > 0.5:
         within = np.abs(times + 10 * DAY_S)  # stamps of ends come mirrored
         months = within.astype("datetime64[s]").astype("datetime64[M]")
-        lengths = ((months + 1).astype("datetime64[s]") - months).astype(float)
+        lengths = ((months + np.timedelta64(1, "M")).astype("datetime64[s]") - months).astype(float)
         return np.append(np.where(days <= 31, steps, lengths[:-1]), lengths[-1])
     usual = _commonest(days)
     if (days == usual).mean() < 0.5:
