@@ -143,8 +143,8 @@ def _play(site: Site, schedule: Schedule) -> Run:
 def look_up(result: Plan) -> dict[str, Floats]:
     """The columns of the look-up table (Ahmadi et al., table III), without loading pandas."""
     steps = steps_of(result.run)
-    names = [name for name in steps.names if name.rpartition(".")[2] in LOOK_UP_KEYS]
-    return {name: steps[name] for name in names if not np.isnan(steps[name]).all()}
+    columns = {name: steps[name] for name in steps.names if name.rpartition(".")[2] in LOOK_UP_KEYS}
+    return {name: values for name, values in columns.items() if not np.isnan(values).all()}
 
 
 def write_plan(result: Plan, path: Path) -> None:

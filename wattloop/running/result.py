@@ -1,7 +1,7 @@
 """What a run gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -88,7 +88,8 @@ def final_readings_of(run: Run) -> dict[str, float]:
 def recast(run: Run, kind: type[R], summary: dict[str, Any]) -> R:
     """The same run, as a kind that says more in its summary."""
     kept = {key.name: getattr(run, key.name) for key in fields(run)}
-    return replace(kind(**kept), summary=summary)
+    kept["summary"] = summary
+    return kind(**kept)
 
 
 def _blocks_of(run: Run) -> list[Floats]:

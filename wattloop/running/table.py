@@ -16,14 +16,10 @@ BLOCK_VALUES = 2**17  # blocks have a fixed size, so that sums never depend on t
 FLUSH_S = 0.1  # the most that a killed process loses
 
 
-def step_columns(catalogue: Catalogue) -> list[str]:
-    return [*(point.name for point in catalogue.device_points), *BOOKED]
-
-
 class StepTable:
     def __init__(self, site: Site, keep: bool) -> None:
         catalogue, timeline = Catalogue(site.scenario), site.timeline
-        self.columns = step_columns(catalogue)
+        self.columns = [*(point.name for point in catalogue.device_points), *BOOKED]
         self.ledger = Ledger(site, catalogue, self.columns)
         self.steps = 0
         self.blocks: list[Floats] | None = [] if keep else None
