@@ -165,7 +165,8 @@ class Audit:
         (buy, sell), steps = self._prices, self._line.steps
         limit_kw, day = self._grid.export_limit_kw, self._day
         earned = (np.fmax(buy, sell) if self._nets else sell)[:steps]
-        earned = np.where(self._grid_kw <= ROUNDING - limit_kw, np.minimum(earned, 0), earned)
+        displaces = (self._grid_kw <= ROUNDING - limit_kw) & (self._curtailed_kw > ROUNDING)
+        earned = np.where(displaces, np.minimum(earned, 0), earned)
         # A kWh to refill with costs the import price, a lost export, or nothing if it is curtailed.
         refill, surplus_kw = buy.copy(), self._curtailed_kw - self._need_kw
         lost = np.where(surplus_kw > NEAR_LIMIT * limit_kw, 0, sell[:steps])

@@ -127,6 +127,12 @@ def test_a_plan_may_sell_or_buy_to_reach_its_final_charge(final_soc):
     assert flagged(large, "day-ahead") == []
 
 
+def test_leftover_charge_may_be_sold_at_the_export_limit():
+    grid, battery = FLAT | {"export_limit_kw": 3.5}, {"capacity_kwh": 60, "initial_soc": 1}
+    full = site(grid, battery, duration="1d", ems={"final_soc": 0.1})
+    assert flagged(full, covering(5, range(21, 24))) == []
+
+
 def test_a_slow_loop_on_a_slow_inverter_is_no_waste_but_an_unstable_one_is():
     field = site(battery={"capacity_kwh": 80}, step="15min", sensors="field")
     lags = (("devices.battery.dead_time", "15min"), ("devices.battery.time_constant", "8min"))
