@@ -69,10 +69,10 @@ def main() -> None:
                 via,
             )
         )
-    for controller, few in (("idle", 10), ("self-consumption", 10), ("day-ahead", 3)):
+    for controller in ("idle", "self-consumption", "day-ahead"):
         depot = (str(DEPOT), "--controller", controller, "--via", "inprocess")
-        label = f"{few} to {10 * few} cars, {controller}"
-        rows.append(tenfold(label, "devices.ev.count", str(few), str(10 * few), *depot))
+        label = f"10 to 100 cars, {controller}"
+        rows.append(tenfold(label, "devices.ev.count", "10", "100", *depot))
     print_table(("ten times the job", "loop", "peak memory, report included"), rows)
     print()
     rows = [

@@ -74,7 +74,7 @@ class Branching:
     def by_windows(self, best: Solution) -> Solution:
         """Improve one time window after another, with all else fixed; then windows that overlap."""
         relaxation, program, count = self._relaxation, self._model.program, self._model.count
-        if self.proves(best) or not self._is_long:
+        if self.proves(best) or not self._is_long or relaxation.is_fleet:
             return best
         maximum = self._effort.nodes // NODES_A_WINDOW * LARGE // max(program.num_columns, LARGE)
         firsts = [*range(0, count, WINDOW), *range(WINDOW // 2, count, WINDOW)]

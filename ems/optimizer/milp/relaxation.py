@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 from configs.flexible import Job, Vehicle
 from configs.site import Floats
 from ems.optimizer.milp.constraints import Complementarity, Constraint, Switch
-from ems.optimizer.milp.model import Model
+from ems.optimizer.milp.model import SCALE, Model
 from ems.optimizer.milp.program import Program, run_interruptibly
 from ems.optimizer.problem import Indices, SolverFailed
 
 DIVE_BLOCK = 12  # a dive fixes one switch at a time in each block of this many periods
 COST_TOLERANCE = 1e-6  # smaller changes in the objective are ignored
 NEXT_TO_NOTHING = 0.05  # in the objective: about fifty tie-breaks
-MANY_LOADS = 4
+MANY_LOADS, FLEET = 4, 12  # cars and appliances
+ON_FROM = 1 - 1e-6, 0.9, 1e-6  # a fleet's switches are rounded to on from each of these in turn
+ROUNDING_GAP = 0.01  # of the cost: the most that rounding a fleet's switches may add
 LARGE_FROM = 20_000  # columns; below this a solve is brief, and presolve would only slow it
 DEVEX = 1  # its pricing is a third faster than the default on these programs
 
@@ -40,7 +42,8 @@ class Relaxation:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.integer_periods = model.periods.begin_h < model.problem.effort.integer_h
-        self._many_loads = sum(len(model.site.components(k)) for k in (Vehicle, Job)) > MANY_LOADS
+        loads = sum(len(model.site.components(kind)) for kind in (Vehicle, Job))
+        self._many_loads, self.is_fleet = loads > MANY_LOADS, loads > FLEET
         self._suspects = {
             constraint: np.zeros(model.count, bool) for constraint in model.constraints
         }
@@ -103,7 +106,32 @@ class Relaxation:
         """The best solution that decides `cases` as `x` does."""
         return self.run(fixed_bounds(Solution(x, inf, self._original_upper), cases))
 
-    def dive(self, current: Solution | None) -> Solution | None:
+    def dive(self, first: Solution | None) -> Solution | None:
+        """A solution that violates nothing. For a fleet, plain rounding is tried first."""
+        if not (first and self.is_fleet and self.violated(first.x)):
+            return self._dive(first)
+        rounded = self._dive(self._round(first))
+        is_close = self._is_within(rounded, first, ROUNDING_GAP)
+        return rounded if is_close else better(rounded, self._dive(first))
+
+    def _round(self, first: Solution) -> Solution | None:
+        """Decide all switches in one solve. Among many cars, others make up for each rounding."""
+        switches = [each.columns for each in self._suspects if isinstance(each, Switch)]
+        off, on = np.concatenate([columns[self.integer_periods] for columns in switches]).T
+        best = None
+        for threshold in ON_FROM:
+            upper = first.upper.copy()
+            upper[np.where(first.x[on] >= threshold, off, on)] = 0.0
+            best = better(best, self.run(upper))
+            if self._is_within(best, first, self._model.problem.effort.gap):
+                break
+        return best
+
+    def _is_within(self, found: Solution | None, bound: Solution, gap: float) -> bool:
+        size = max(abs(self._model.cost(bound.x)) * self._model.per_money, SCALE)
+        return found is not None and found.objective <= bound.objective + gap * size
+
+    def _dive(self, current: Solution | None) -> Solution | None:
         """Repair one constraint at a time, switches first, in the cheaper of its two ways."""
         batch = len(self._suspects) if self._many_loads else 0
         while current and (violated := self.violated(current.x)):
@@ -147,7 +175,8 @@ class Relaxation:
         if first and first.objective <= current.objective + COST_TOLERANCE:
             return first
         if (near == other).all():
-            if not isinstance(constraint, Switch):
+            two_ways = Complementarity if self.is_fleet else Switch
+            if not isinstance(constraint, two_ways):
                 return first
             other = current.upper.copy()
             other[constraint.columns[cases, 1]] = 0.0  # both ways were on, so try off

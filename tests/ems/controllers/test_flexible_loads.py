@@ -196,6 +196,16 @@ def test_a_run_that_relies_on_the_layers_has_no_negative_regret():
     assert 0 <= wattloop.compare(site, [at_night]).table["regret"].iloc[0] < 0.2
 
 
+@pytest.mark.parametrize("equipment", [{}, {"preset": "typical", "phases": "switchable"}])
+def test_a_fleet_on_one_fuse_fills_the_cheapest_hours(equipment):
+    # 20 cars need 15 kWh each. 145 A carry 100.05 kW, so the load leaves them 99.55 kW.
+    fleet = car(count=20, charge_efficiency=1, fixed_loss_kw=0, dead_time="0s", **equipment)
+    plan = wattloop.plan(night({"ev": fleet}, {"fuse_a": 145}))
+    cheapest = 99.55 * (0.1 + 0.15 + 0.2) + (300 - 3 * 99.55) * 0.3 + 0.5 * 2.45
+    assert cheapest - 1e-4 <= plan.kpi["cost"] <= 1.01 * cheapest
+    assert plan.kpi["shortfall_kwh"] < 1e-3 and plan.kpi["overload_kwh"] < 1e-3
+
+
 def test_the_population_solvers_refuse_flexible_loads_and_rules_by_name():
     with pytest.raises(wattloop.InputError, match="of the type ev"):
         wattloop.plan(night({"ev": car()}), "iwo")
