@@ -18,7 +18,7 @@ OUTSIDE_K, FAR_K = 0.05, 5.0  # beyond the comfort band
 STUCK_K = 1.0  # a thermometer is stuck if it stands still while the forecast moves this far
 MAX_ERROR_K = 15.0  # the weather is never this far from its forecast
 # Past days say less about today: real weather can stand still for hours, or turn sharply.
-PERSISTENCE_STUCK_S, PERSISTENCE_MAX_ERROR_K = 6 * 3600, 20.0
+PERSISTENCE_STUCK_S, PERSISTENCE_MAX_ERROR_K = 12 * 3600, 20.0
 SUSPECT_S = 6 * 3600
 SEASON_S = 24 * 3600  # a wrong outdoor reading stays this long in the mean that picks the season
 

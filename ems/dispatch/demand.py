@@ -1,6 +1,6 @@
 """What the building will draw in this step, beyond the power of its sources."""
 
-from math import isfinite, nan
+from math import nan
 
 from configs.components import (
     ELECTRICITY,
@@ -18,13 +18,11 @@ from ems.dispatch.balance import BUILDING, bus_numbers
 from ems.dispatch.derating import TOLERANCE_KW, ObservedLimit, falls_short, read
 from ems.dispatch.rules import clamp
 from ems.dispatch.storage import power_range_kw
+from ems.dispatch.zone_power import ZonePower, modelled_kw
 from ems.estimate import Estimate
 from ems.zone import ZonePredictor
 from protocols.catalogue import Setpoints
 from protocols.state import State
-
-# Over a shorter step, a thermometer's last digit would swamp the prediction of a zone's power.
-MIN_PREDICTED_STEP_S = 300
 
 
 class NetDemand:
@@ -54,7 +52,7 @@ class NetDemand:
             for name, converter in suppliers.items()
             if converter.input == ELECTRICITY and self._max_heat_kw
         ]
-        self._free_c: dict[int, dict[str, float]] = {}  # by step and zone, under field sensors
+        self._zone_power = ZonePower(site)
         self._meter = f"{next(iter(site.components(GridConnection)), '')}.power_kw"
 
     def feed(self, fed_kw: list[float], state: State, setpoints: Setpoints) -> None:
@@ -76,7 +74,7 @@ class NetDemand:
         for zone, observed in self._zones:
             read_kw = state[f"{zone.name}.power_kw"]
             derated = exporting and falls_short(read_kw, _healthy_kw(zone, state, read_kw))
-            kw = _zone_kw(zone, state, setpoints, read_kw)
+            kw = modelled_kw(zone, zone.free_now_c(state), setpoints, read_kw)
             fed_kw[BUILDING] -= min(kw, observed.observe(read_kw, derated))
         for point, rated_kw, observed in self._heaters:
             read_kw = state[point]
@@ -85,25 +83,9 @@ class NetDemand:
             fed_kw[BUILDING] -= min(kw, observed.observe(read_kw, derated))
 
     def _measured_heating_kw(self, state: Estimate, setpoints: Setpoints) -> float:
-        """Under field sensors the readings count, and the model only tells how they will change."""
         total_kw = sum(state[point] for point, *_ in self._heaters)
         total_kw += sum(state[f"{zone.name}.power_kw"] for zone, _ in self._zones)
-        if self._site.timeline.step_s < MIN_PREDICTED_STEP_S:
-            return total_kw
-        step = self._site.timeline.step_at(state["sim.time"])
-        if step not in self._free_c:
-            free_c = {zone.name: zone.free_now_c(state) for zone, _ in self._zones}
-            self._free_c = {step - 1: self._free_c.get(step - 1, free_c), step: free_c}
-        for zone, _ in self._zones:
-            read_kw = state[f"{zone.name}.power_kw"]
-            free_then_c = self._free_c[step - state.inferred.lag_steps][zone.name]
-            then_kw = abs(zone.power_kw(free_then_c, state[zone.mode], state[zone.setpoint]))
-            now_kw = _zone_kw(zone, state, setpoints, 0.0)
-            if isfinite(change_kw := now_kw - then_kw):
-                kw = clamp(read_kw + change_kw, 0.0, max(zone.params.rated_kw, read_kw))
-                is_off = then_kw > TOLERANCE_KW and not now_kw  # whatever the model's error was
-                total_kw += (0.0 if is_off else kw) - read_kw
-        return total_kw
+        return total_kw + sum(self._zone_power.changes_kw(state, setpoints).values())
 
     def _heat_share(self, state: State, setpoints: Setpoints) -> float:
         """The share of their ratings at which boilers and heaters cover the missing heat."""
@@ -122,11 +104,3 @@ def _healthy_kw(zone: ZonePredictor, state: State, read_kw: float) -> float:
     if zone.params.deadband_k:
         return zone.params.rated_kw if read_kw else 0.0  # or else its thermostat may be off
     return abs(zone.power_kw(zone.free_now_c(state), state[zone.mode], state[zone.setpoint]))
-
-
-def _zone_kw(zone: ZonePredictor, state: State, setpoints: Setpoints, read_kw: float) -> float:
-    mode, setpoint = zone.mode, zone.setpoint
-    if zone.params.deadband_k and mode not in setpoints and setpoint not in setpoints and read_kw:
-        return zone.params.rated_kw
-    free_c = zone.free_now_c(state)
-    return abs(zone.power_kw(free_c, setpoints.get(mode, nan), setpoints.get(setpoint, nan)))

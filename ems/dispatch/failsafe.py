@@ -7,6 +7,7 @@ from configs.devices.grid_rules import grid_rules
 from configs.site import Site
 from ems.dispatch.grid_limits import GridLimits
 from ems.dispatch.services import ServiceLoads
+from ems.estimate import Estimate
 from protocols.catalogue import Catalogue, Setpoints
 from protocols.state import State
 
@@ -24,7 +25,7 @@ class FailSafe:
 
     def __call__(self, state: State, later: Setpoints, trust_meter: bool) -> Setpoints:
         """The cars' currents that must be lower than full. It needs only the meter."""
-        state = State(self._catalogue, state.row)  # in which a gap is just NaN
+        given, state = state, State(self._catalogue, state.row)  # in which a gap is just NaN
         meter, values = f"{self._grid}.power_kw", dict(state)
         if meter in values and not (trust_meter and isfinite(values[meter])):
             values[meter] = sum(self._limits.read_phases_kw(state))
@@ -32,7 +33,10 @@ class FailSafe:
             if isnan(values[point := f"{name}.power_kw"]):  # or its own draw would count twice
                 in_force = {key: values[key] for key in self._full}
                 values[point] = self._loads.offer_kw(name, state, in_force)
-        state = State(self._catalogue, tuple(values.values()))
+        if isinstance(given, Estimate):
+            state = Estimate(self._catalogue, values, {}, given.inferred)
+        else:
+            state = State(self._catalogue, tuple(values.values()))
         self._limits.observe(state)
         cuts = self._limits.keep(state, self._full, {**self._at_rest, **later})
         return {point: current_a for point, current_a in cuts.items() if point in self._full}

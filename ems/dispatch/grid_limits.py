@@ -13,6 +13,7 @@ from configs.fields import LARGEST
 from configs.site import Floats, Site
 from ems.dispatch.services import ServiceLoads, reading
 from ems.dispatch.storage import power_range_kw
+from ems.dispatch.zone_power import ZonePower
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
@@ -42,7 +43,7 @@ class GridLimits:
     """Call `observe` once in each step, and then `keep`."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._loads = site, ServiceLoads(site)
+        self._site, self._loads, self._zones = site, ServiceLoads(site), ZonePower(site)
         self._grid, self._rules = grid_rules(site.scenario)
         self._usable = 1.0 - FIELD_MARGIN * (site.scenario.sensors == "field")
         self._batteries = site.components(Storage, ELECTRICITY)
@@ -55,6 +56,8 @@ class GridLimits:
         self._lowest_kw, self._highest_kw = inf, 0.0
 
     def observe(self, state: State) -> None:
+        if self._rules.fuse_a or self._rules.is_dimmed:
+            self._zones.observe(state)
         if self._rules.is_dimmed:
             kw = max(reading(state, f"{self._grid}.allowed_import_kw", self._lowest_kw), 0.0)
             self.allowed_kw, self._lowest_kw = kw, min(self._lowest_kw, kw)
@@ -147,6 +150,9 @@ class GridLimits:
             read.append((read_phase, reading(state, f"{name}.power_kw", 0.0)))
             coming.append((phase, kw))
             above_mean_kw += kw - draw.mean_kw
+        coming += [
+            (self._phase[n], kw) for n, kw in self._zones.changes_kw(state, setpoints).items()
+        ]
         for name in self._batteries:
             read.append((self._phase[name], -reading(state, f"{name}.power_kw", 0.0)))
             coming.append((self._phase[name], self._battery_draw_kw(name, state, setpoints)))

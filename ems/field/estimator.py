@@ -48,6 +48,7 @@ class FieldEstimator:
         for message in _limits(site, self._read_flows.grid if self.meter else None):
             note("warning", message)
         self._last: Flows | None = None
+        self._answered = dict.fromkeys(self._gensets, (nan, nan))  # each one's power and set point
         self._time_s = self._last_load_kw = nan
         self._note, self._has_warned, self._demand_kw = note, False, 0.0
         self._rise_kw, self._islanded, self._tested = 0.0, not self.meter, dict[str, float]()
@@ -84,6 +85,7 @@ class FieldEstimator:
         self._loads.estimate(values, load_kw, guess_kw, inferred)
         self._thermal.estimate(values, hours, inferred)
         inferred.reserve_kw = self._reserve_kw(flows, load_kw, inferred, hours)
+        inferred.demand_is_doubtful = self._a_genset_ignores_its_setpoint(values) or outdated
         self._last = flows
         return Estimate(self._catalogue, values, gaps | self._gaps(values, inferred), inferred)
 
@@ -120,6 +122,17 @@ class FieldEstimator:
                 assumed[fuel] = group_fuel_kw(*rating)
         values |= assumed
         return set(assumed)
+
+    def _a_genset_ignores_its_setpoint(self, values: Values) -> bool:
+        """It is broken, or its reading is frozen and the demand's estimate mirrors its power."""
+        ignores = False
+        for name, (last_kw, last_asked_kw) in self._answered.items():
+            kw, asked_kw = values[f"{name}.power_kw"], values[f"{name}.setpoint_kw"]
+            if kw != last_kw or abs(kw - asked_kw) <= AIM_KW:
+                self._answered[name] = kw, asked_kw
+            elif asked_kw != last_asked_kw and not isnan(asked_kw):
+                ignores = True
+        return ignores
 
     def _shed_kw(self, flows: Flows, load_kw: float, short: bool) -> float:
         """A guess of the load that was shed: at least the fall since all of it was served."""

@@ -12,6 +12,7 @@ from protocols.catalogue import Catalogue
 VENTED_SHARE = 0.1  # of recovered heat that may be going unused
 WINDOW_SHARE = 0.5  # of the horizontal irradiance, for a window of which nothing is known
 MAX_IRRADIANCE_W_M2 = 1000.0
+MAX_FROM_MASS_K = 20.0  # an air temperature further from the mass's is a wrong reading
 PV_KW_PER_W_M2 = 0.85e-3  # for each rated kW, after the usual losses
 
 
@@ -87,7 +88,8 @@ class ThermalEstimator:
         self, name: str, zone: ThermalZone, values: Values, hours: float
     ) -> float:
         """The mass follows the measured air, so an error in its initial value fades."""
-        if isfinite(air_c := values[f"{name}.temperature_c"]):
+        air_c = values[f"{name}.temperature_c"]
+        if abs(air_c - self._mass_c[name]) < MAX_FROM_MASS_K:
             last_c, self._air_c[name] = self._air_c[name], air_c
             gain_kw = zone.coupling_kw_per_k * (air_c if isnan(last_c) else (air_c + last_c) / 2)
             if zone.mass_loss_kw_per_k:

@@ -36,6 +36,7 @@ class Forecaster:
         self._solar = {
             site.input_key(n, "available_kw") for n, s in sources.items() if s.carrier == "solar"
         }
+        self._demands = {site.input_key(name, demand.series) for name, demand in demands.items()}
         # How many times each input counts towards the net electric demand
         self._weights, memories = Counter[str](), {f"{site.weather}.temperature_c": TEMPERATURE}
         self._weights.subtract(site.input_key(name, "available_kw") for name in sources)
@@ -81,7 +82,8 @@ class Forecaster:
             if key in self._history:
                 now = self._learn(key, value, bounded, read_step, step)
             elif points[0] in inferred.observed and known:
-                now = self._compare(key, value, bounded, read_step, step)
+                doubtful = inferred.demand_is_doubtful and key in self._demands
+                now = self._compare(key, value, bounded, doubtful, read_step, step)
             else:
                 continue
             for point, own in zip(points, read, strict=True):
@@ -102,14 +104,17 @@ class Forecaster:
             history.observe(step, value := history.following(read_step, RECENT_DAYS, value))
         return value
 
-    def _compare(self, key: str, value: float, bounded: bool, read_step: int, step: int) -> float:
+    def _compare(
+        self, key: str, value: float, bounded: bool, doubtful: bool, read_step: int, step: int
+    ) -> float:
         """Compare a reading with the forecast, and return what it means for `step`."""
         then, now = self.usual(key, read_step), self.usual(key, step)
         if bounded:
             value = max(value, then * self.derated.get(key, 1.0))
         # A forecast with errors says nothing of a derate, unless next to nothing is left.
         is_error = self._kind == "noisy" and value > DERATE_STEP * then
-        self._observe_share(key, then if is_error else value, then)
+        if not doubtful:
+            self._observe_share(key, then if is_error else value, then)
         return value + (now - then) * self.derated.get(key, 1.0)
 
     def _observe_darkness(self, key: str, read_kw: float, step: int) -> None:

@@ -63,6 +63,8 @@ class Deadlines:
         limited = self._rules.fuse_a or self._import_kw < inf or not grid
         self._spare = 0.0 if self._certain else SPARE_TIME_IF_LIMITED if limited else SPARE_TIME
         self._dimming_s = DIMMING_S * (self._rules.is_dimmed and not self._certain)
+        # A wrong capacity shows only in the next reading, so a step is kept for a correction.
+        self._correction_s = self._step_s * (site.scenario.sensors == "field" and not self._certain)
         self._reserves_c = tank_reserves_c(site)
         self._last: dict[str, tuple[float, ...]] = {}  # readings that should change in each step
         self.suspect: set[str] = set()
@@ -168,14 +170,15 @@ class Deadlines:
         if not car.stored_kw(max_kw):
             return True
         needed_s = 3600 * car.hours_to(soc, target_soc, max_kw) * (1 + self._spare)
-        return needed_s + car.dead_time_s + self._dimming_s > left_s - step_s + ROUNDING_S
+        needed_s += car.dead_time_s + self._dimming_s + self._correction_s
+        return needed_s > left_s - step_s + ROUNDING_S
 
     def _current_to_finish_a(
         self, car: Vehicle, soc: float, target_soc: float, left_s: float
     ) -> float:
         """Full current, or less if that reaches the target within this step."""
         usable_s = min(self._step_s, left_s) - car.dead_time_s - car.switch_pause_s
-        if usable_s <= 0.0 or target_soc > car.taper_soc:
+        if usable_s <= 0.0 or target_soc > car.taper_soc + SOC_ROUNDING:
             return car.max_current_a
         stored_kw = (target_soc - soc) * car.capacity_kwh * 3600 / usable_s * (1 + self._spare)
         share = (stored_kw + car.fixed_loss_kw) / car.efficiency / car.rated_kw

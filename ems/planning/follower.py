@@ -13,6 +13,7 @@ from ems.dispatch.flexible_loads import ROUNDING, FlexibleLoads
 from ems.dispatch.grid import GridMonitor
 from ems.dispatch.grid_limits import GridLimits
 from ems.dispatch.rules import clamp
+from ems.dispatch.services import ServiceLoads
 from ems.dispatch.storage import power_range_kw
 from ems.estimate import Estimate
 from ems.forecast import Forecast
@@ -24,6 +25,7 @@ from protocols.catalogue import Setpoints
 from protocols.state import State
 
 NOTICEABLE_KW = 1e-4
+STANDBY_KW = 0.1  # a car that draws less is not charging
 
 
 class Follower:
@@ -33,6 +35,7 @@ class Follower:
         self._site = site = setup.site
         self._grid, self._bus_of = grid, bus_numbers(site)
         self._demand, self._loads = NetDemand(site), FlexibleLoads(site)
+        self._services = ServiceLoads(site)
         zones = site.components(ThermalZone).items()
         self._reversible = [ZonePredictor(n, site) for n, zone in zones if len(zone.modes) == 2]
         note = ignore if "surplus" in setup.later else setup.note  # surplus gives the same warning
@@ -169,7 +172,10 @@ class Follower:
         if avoid_waste:
             _store_excess(balance, units, 0.0 if export_costs else self._max_export_kw)
         for sign in forbidden:
+            unsure_kw = self._starting_cars_kw(state, {**setpoints, **later}) * (sign < 0)
+            balance.fed_kw[BUILDING] += unsure_kw
             _turn_down(balance, units, sign)
+            balance.fed_kw[BUILDING] -= unsure_kw
         if balance.missing_kw() > import_kw + NOTICEABLE_KW:
             _cover_excess(balance, units, import_kw)
         _cover_excess(balance, units, self._max_import_kw, ROUNDING)
@@ -188,6 +194,12 @@ class Follower:
                 setpoints[f"{name}.limit_kw"] = min(max(available_kw, 0.0) + room_kw, rated_kw)
         self.import_kw = balance.missing_kw(self._bus_of.get(grid, BUILDING))
         return setpoints
+
+    def _starting_cars_kw(self, state: State, setpoints: Setpoints) -> float:
+        """A car may be asleep, so under field sensors no battery feeds it before it draws."""
+        cars = self._services.cars if isinstance(state, Estimate) else ()
+        starting = (name for name in cars if not state[f"{name}.power_kw"] > STANDBY_KW)
+        return sum(self._services.draw(name, state, setpoints).mean_kw for name in starting)
 
     def _place_batteries(
         self, balance: PowerBalance, state: State, planned: Setpoints, later: Setpoints

@@ -6,10 +6,12 @@ import wattloop
 from tests.sites import hourly, scenario
 from wattloop.inputs.build import build_site
 from wattloop.stressing.campaign import DrawnFault
+from wattloop.stressing.conditions import Condition
 from wattloop.stressing.invariants import violations
 from wattloop.stressing.search import subject_of
 from wattloop.stressing.trial import Trial
 
+DAY_OF_HOME = {"name": "home", "start": "2025-03-07T10:00", "duration": "1d", "step": "30min"}
 GENSET = {"fuel": "diesel", "rated_kw": 10, "efficiency": 0.3}
 
 
@@ -18,8 +20,8 @@ def run_site(devices, **settings):
     return wattloop.run(site, "self-consumption", via="inprocess")
 
 
-def broken(controller, *faults, duration="3d"):
-    site = build_site(wattloop.load("demo", {"sensors": "field", "duration": duration}))
+def broken(controller, *faults, name="demo", **changes):
+    site = build_site(wattloop.load(name, {"sensors": "field"} | changes))
     trial = Trial(subject_of(site, controller, "inprocess", 0), faults, lambda _: None)
     return [violation.message for violation in violations(trial, trial.run())]
 
@@ -76,3 +78,58 @@ def test_a_hydrogen_fuel_cell_that_starts_too_late_is_named():
 @pytest.mark.parametrize("target", ["grid.power_kw", "pv.power_kw", "weather"])
 def test_a_plan_does_not_feed_the_grid_from_the_battery_while_a_reading_is_missing(target):
     assert broken("day-ahead+surplus", DrawnFault("dropout", target, 14, 10), duration="1d") == []
+
+
+def test_a_plan_does_not_chase_the_demand_that_a_frozen_genset_reading_implies():
+    frozen = {"kind": "stuck", "target": "fuel_cell", "at": "13.5h"}
+    changes = {"sensors": "field", "duration": "1d"}
+    healthy, misled = (
+        wattloop.run("demo", changes=changes | {"faults": faults}, via="inprocess").steps
+        for faults in ([], [frozen])
+    )
+    evening = slice(34, 44)
+    moved_kw = [
+        run["fuel_cell.power_kw"].iloc[evening].diff().abs().sum() for run in (healthy, misled)
+    ]
+    assert moved_kw[1] <= moved_kw[0] + 2
+
+
+@pytest.mark.parametrize(
+    "campaign",
+    [
+        [DrawnFault("dropout", "battery", 34, 6)],
+        [DrawnFault("sign_flip", "heat_pump", 14, 15)],
+        [DrawnFault("car_asleep", "ev", 28, 20)],
+        [Condition("wrong_belief", "ev", (), (("devices.ev.capacity_kwh", 42.0),))],
+    ],
+    ids=["fuse in fallback", "demand that never comes", "sleeping car", "larger car"],
+)
+def test_mpc_survives_on_the_home(campaign):
+    assert broken("mpc", *campaign, **DAY_OF_HOME) == []
+
+
+@pytest.mark.parametrize("phase", [None, 1])
+def test_the_fuse_holds_when_a_thermostat_ends_its_setback(phase):
+    # At 02:00 the heat pump goes from 0.5 to 3 kW, which is 11 A more if it is on one phase.
+    heating = {"cop": 3, "desired_c": {"times": {"00:00": 15, "02:00": 21}}, "max_c": 22}
+    heating["min_c"] = {"times": {"00:00": 14, "02:00": 20.5}}
+    zone = {"rated_kw": 3, "heating": heating, "initial_temperature_c": 15, "phase": phase}
+    stay = {"arrive": "00:00", "leave": "04:00", "arrive_soc": 0.1, "target_soc": 0.9}
+    devices = {
+        "weather": {"temperature_c": 0},
+        "load": {"demand_kw": 0.3},
+        "hvac": zone | {"heat_loss_kw_per_k": 0.1, "heat_capacity_kwh_per_k": 3},
+        "ev": {"capacity_kwh": 80, "sessions": [stay]},
+        "grid": {"import_price": 0.3, "fuse_a": 20 if phase else 16},
+    }
+    site = scenario(devices, sensors="field", step="15min")
+    run = wattloop.run(site, "self-consumption", via="inprocess")
+    assert run.steps["hvac.power_kw"].max() == pytest.approx(3)
+    assert run.kpi["overload_kwh"] < 0.01
+
+
+def test_eight_hours_of_steady_weather_do_not_pass_for_a_stuck_thermometer():
+    changes = dict.fromkeys(["devices.ev", "devices.dishwasher", "devices.water_heater"])
+    run = wattloop.run("home", "day-ahead", changes=changes | {"step": "1h"}, via="inprocess")
+    assert run.steps["weather.temperature_c"].iloc[49:56].nunique() == 1
+    assert not [event for event in run.events if "thermostat" in event["message"]]
