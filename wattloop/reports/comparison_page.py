@@ -12,7 +12,6 @@ from configs.kpi import KPIS
 from configs.site import Floats, Site
 from wattloop.reports.events import marks
 from wattloop.reports.markup import (
-    MONEY,
     NEGLIGIBLE,
     Content,
     axis_title,
@@ -122,7 +121,7 @@ def _panels(site: Site, ranked: Sequence[NamedRun], optimum: NamedRun) -> Iterat
         "The line rises where money is lost. Charging early also moves the line, until that "
         "charge is used."
     )
-    money = site.scenario.currency or MONEY
+    money = site.scenario.currency or "cost"
     yield Panel("Cost beyond the optimum", money, lines(beyond, "total"), note, height=260)
     yield Panel("Cost so far", money, lines(spent, "total"), height=190)
     yield prices([replace(part, colour=MUTED) for part in parts], steps[optimum.name])

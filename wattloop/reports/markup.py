@@ -10,7 +10,6 @@ from configs.sizing import DESIGN_KPIS
 
 Content = Element | str | None
 MAX_ROWS = 500
-MONEY = "currency"  # if a scenario does not say which
 NEGLIGIBLE = 5e-5  # less would be shown as 0
 SIDES = {"min": "at least", "max": "at most"}
 
@@ -138,3 +137,8 @@ def expectations(checks: Sequence[Mapping[str, Any]]) -> Element | None:
         detail = tag("span.note", f"expected {wanted} {unit}".strip())
         items.append(tag("li", outcome, " ", tag("b", f"{label}: {found}"), " ", detail))
     return tag("ul.checks", *items, aria_label="Expectations") if items else None
+
+
+def in_currency(title: str, currency: str | None) -> str:
+    """The title of an amount of money. Many scenarios name no currency."""
+    return f"{title} ({currency})" if currency else title

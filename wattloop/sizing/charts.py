@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import pandas as pd
 
-from wattloop.reports.markup import MONEY, NEGLIGIBLE, axis_title, card
+from wattloop.reports.markup import NEGLIGIBLE, axis_title, card, in_currency
 from wattloop.reports.page import Json, Page
 from wattloop.reports.palette import INK, SCALE, series_colour
 from wattloop.sizing.discounting import KINDS
@@ -48,7 +48,7 @@ def cost_by_component(report: Page, sized: Sized) -> Element | None:
     layout = {
         "barmode": "relative",
         "height": max(320, 80 + 26 * len(costs)),
-        "xaxis": {"title": f"Present value ({MONEY})", "zeroline": True},
+        "xaxis": {"title": in_currency("Present value", sized.scenario.currency), "zeroline": True},
         "yaxis": {"type": "category"},
     }
     title, note = "Cost by component", "Over the project's life."
@@ -63,7 +63,7 @@ def cash_flow(report: Page, sized: Sized) -> Element | None:
     layout = {
         "barmode": "relative",
         "xaxis": {"title": "Year", "showgrid": False},
-        "yaxis": {"title": f"Cost ({MONEY})"},
+        "yaxis": {"title": in_currency("Cost", sized.scenario.currency)},
     }
     title, note = "Cash flow", "Not discounted."
     if (costs < 0).any(axis=None):
@@ -97,7 +97,7 @@ def convergence(report: Page, sized: Sized) -> Element | None:
     )
     layout = {
         "xaxis": {"title": "Designs tried", "rangemode": "tozero"},
-        "yaxis": {"title": f"Net present cost ({MONEY})"} | close_up,
+        "yaxis": {"title": in_currency("Net present cost", sized.scenario.currency)} | close_up,
     }
     figure = report.figure(traces, layout, "Convergence", colours)
     return card("Convergence", figure, note="The best design so far that meets the limits.")
@@ -114,7 +114,7 @@ def pareto(report: Page, sized: Sized) -> Element | None:
         return None
     marker: Json = {"size": 8, "color": series_colour(0)}
     if len(varied) > 1:
-        bar = {"thickness": 10, "outlinewidth": 0, "title": {"text": varied[1], "bus": "right"}}
+        bar = {"thickness": 10, "outlinewidth": 0, "title": {"text": varied[1], "side": "right"}}
         marker |= {"color": aims[varied[1]].tolist(), "colorscale": SCALE, "colorbar": bar}
     sizes = front[list(sized.design)].to_dict("records")
     designs: Json = {
@@ -130,7 +130,7 @@ def pareto(report: Page, sized: Sized) -> Element | None:
     layout = {
         "height": 340,
         "xaxis": {"title": varied[0]},
-        "yaxis": {"title": f"Net present cost ({MONEY})"},
+        "yaxis": {"title": in_currency("Net present cost", sized.scenario.currency)},
     }
     note = "Designs that no other beats in cost, CO₂ and waste at once. The cheapest is ringed."
     figure = report.figure([designs, cheapest], layout, "Pareto front")

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 from wattloop.reports.markup import (
-    MONEY,
     Content,
     axis_title,
     card,
+    in_currency,
     label_and_unit,
     notice,
     rounded,
@@ -36,11 +36,12 @@ MAX_CELLS_LABELLED = 120
 
 
 def sweep_page(sweep: Sweep) -> Page:
-    summary = sweep.summary
+    summary, currency = sweep.summary, sweep.summary.get("currency")
     rows = [row | {"kpi": _figures(row)} for row in sweep.rows]
     keys = list(rows[0]["values"]) if rows else []
     facts = [f"{len(rows):,} cases", f"Job: {summary['job']}"]
     facts.append(f"Varied: {', '.join(map(short_label, keys))}")
+    facts += [f"Costs in {currency}"] * bool(currency)
     report = Page("Sweep", summary["scenario"], facts)
     done = [row for row in rows if row["kpi"]]
     if failed := len(rows) - len(done):
@@ -50,14 +51,14 @@ def sweep_page(sweep: Sweep) -> Page:
         report.add(_extremes(done, kpis[0]))
     varied = [key for key in keys if len(_levels(rows, key)) > 1] or keys
     if len(varied) == 1:
-        lines = (_lines(report, rows, varied, kpi) for kpi in kpis)
+        lines = (_lines(report, rows, varied, kpi, currency) for kpi in kpis)
         report.add(side_by_side(*lines))
     elif kpis:
         views = {}
         for kpi in kpis:
             heat_map = _heat_map(report, rows, varied, kpi) if len(varied) == 2 else None
             views[label_and_unit(kpi)[0]] = side_by_side(
-                heat_map, _lines(report, rows, varied, kpi)
+                heat_map, _lines(report, rows, varied, kpi, currency)
             )
         report.add(_choice("Show", views))
     report.add(card("Every case", _cases(rows, keys, kpis)))
@@ -113,7 +114,9 @@ def _extremes(rows: Sequence[Row], kpi: str) -> Element:
     )
 
 
-def _lines(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> Element:
+def _lines(
+    report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str, currency: str | None
+) -> Element:
     """Along the key with the most numbers, with a line for each setting of the others."""
     along = max(keys, key=lambda key: (_numeric(rows, key), len(_levels(rows, key))))
     numeric, others = _numeric(rows, along), [key for key in keys if key != along]
@@ -136,7 +139,7 @@ def _lines(report: Page, rows: Sequence[Row], keys: Sequence[str], kpi: str) -> 
     layout = {
         "height": 320 if others else 240,
         "xaxis": {"title": short_label(along), "type": "linear" if numeric else "category"},
-        "yaxis": {"title": axis_title(kpi) + f" ({MONEY})" * (kpi in IN_MONEY)},
+        "yaxis": {"title": in_currency(axis_title(kpi), currency if kpi in IN_MONEY else None)},
     }
     note = f"By {', '.join(map(short_label, others))}" if others else ""
     if len(groups) > MAX_LINES:

@@ -149,9 +149,11 @@ class Study:
             for case in self.cases
             if case.key in self._outcomes
         ]
+        currency, *others = {case.task.site.scenario.currency for case in self.cases}
         return {
             "format": FORMAT,
             "scenario": self.cases[0].task.site.scenario.name,
+            **({"currency": currency} if currency and not others else {}),
             "job": self._job,
             "status": "finished" if len(rows) == len(self.cases) else "interrupted",
             "cases": len(self.cases),
