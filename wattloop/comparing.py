@@ -245,6 +245,11 @@ def _warnings(site: Site, scorer: RegretScorer, runs: list[Run], idle: Run) -> l
             f"Under idle, {', '.join(active)} still follows its default and is used. "
             "The savings are against that, and not against an unused battery."
         )
+    if (penalty := idle.summary["penalty"]) > idle.summary["regret"] / 10 > 0:
+        warnings.append(
+            "Under idle the site loses service or breaks a grid rule. Its penalty of "
+            f"{penalty:.5g} counts as possible saving, which raises every controller's share."
+        )
     warnings += lossless_warnings(site.scenario, "Add preset: typical for realistic losses.")
     known = set(map(subject, warnings))
     for run in runs:

@@ -119,7 +119,7 @@ def _in_full(value: float | None, unit: str) -> str:
 
 def all_figures(kpi: Mapping[str, Any], known: Mapping[str, Kpi] = KPIS, note: str = "") -> Element:
     rows: list[list[Content]] = [
-        [label, _in_full(kpi[key], unit), unit, tag("span.note.optional", meaning)]
+        [label, _in_full(kpi[key], unit), unit, tag("span.note.optional", meaning.replace("`", ""))]
         for key, (label, unit, meaning) in known.items()
         if kpi.get(key) is not None
     ]
