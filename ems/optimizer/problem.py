@@ -111,6 +111,8 @@ class Problem:
     """How much unserved demand, shortfall and discomfort go without a penalty."""
     lowest: Mapping[str, float] = field(default_factory=dict)
     """Keyed as `start`: the mean temperature to keep in a hot water tank, if not the usual one."""
+    ready_early_s: float = 0.0
+    """How long before it leaves a car should have its target, where that is possible."""
     reserve_kwh: float = 0.0
     """What each battery should hold after the first period, if that costs next to nothing."""
     metered: Meter | None = None

@@ -58,7 +58,9 @@ class Deadlines:
     def __init__(self, site: Site, note: Callable[[str, str], None] = ignore) -> None:
         self._site, self._loads, self._step_s = site, ServiceLoads(site), site.timeline.step_s
         grid, self._rules = grid_rules(site.scenario)
-        self._import_kw = site.components(GridConnection)[grid].import_limit_kw if grid else inf
+        grids = site.components(GridConnection)
+        self._import_kw = grids[grid].import_limit_kw if grid else inf
+        self._bills_peaks = bool(grid and grids[grid].tariff.demand_charges)
         self._certain = site.scenario.ems.forecast == "perfect"
         limited = self._rules.fuse_a or self._import_kw < inf or not grid
         self._spare = 0.0 if self._certain else SPARE_TIME_IF_LIMITED if limited else SPARE_TIME
@@ -72,6 +74,11 @@ class Deadlines:
         self._note, self._woken_s = note, dict.fromkeys(self._checks, -inf)
         self.urgent: set[str] = set()
         self.surprises: dict[str, float] = {}
+
+    @property
+    def ready_early_s(self) -> float:
+        """A plan that has each car charged this long before it leaves need not be overruled."""
+        return 0.0 if self._certain else self._dimming_s + self._correction_s
 
     def observe(self, state: State) -> None:
         now_s, self.suspect = state["sim.time"], set()
@@ -130,7 +137,10 @@ class Deadlines:
         if connected < 0.5 or left_s <= 0.0:
             # An offer to an empty socket is free, and it serves a car that the readings miss.
             self.urgent.discard(name)
-            return {} if self._certain and name not in self.surprises else fastest
+            if self._certain and name not in self.surprises:
+                return {}
+            # A car that plugs in during the step must not set the month's peak.
+            return fastest | {point: car.min_current_a} if self._bills_peaks else fastest
         target_soc = min(target_soc, 1.0)
         asleep = reading(state, f"{name}.status") == STATUS_B2 and soc < 0.99
         phases = self._loads.phases(name, state, planned)

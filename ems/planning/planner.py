@@ -147,6 +147,7 @@ class Planner:
             self._final,
             later,
             lowest=tank_reserves_c(self._site),
+            ready_early_s=self.follower.deadlines.ready_early_s,
             reserve_kwh=self._reserve_kwh(forecast),
             metered=self._tracker.meter,
             effort=effort,

@@ -206,6 +206,22 @@ def test_a_fleet_on_one_fuse_fills_the_cheapest_hours(equipment):
     assert plan.kpi["shortfall_kwh"] < 1e-3 and plan.kpi["overload_kwh"] < 1e-3
 
 
+@pytest.mark.parametrize("controller", ["day-ahead", "mpc"])
+@pytest.mark.parametrize("sensors", ["ideal", "field"])
+def test_an_unforeseen_car_is_charged_slowly_under_a_demand_charge(controller, sensors):
+    # 25 kWh fit into the five hours before the margins at under 6 kW. Full power is 11 kW.
+    grid = {"import_price": 0.2, "peak_price_per_kw": 10, "allowed_import_kw": 30}
+    ev = car(arrive="00:05", target_soc=0.8, charge_efficiency=1)
+    result = run(night({"ev": ev}, grid, "persistence", sensors=sensors), controller)
+    assert result.kpi["shortfall_kwh"] == 0 and result.kpi["peak_import_kw"] < 7.5
+
+
+def test_a_comparison_says_when_the_possible_saving_is_a_penalty():
+    for fuse_a, warned in ((10, True), (32, False)):
+        summary = wattloop.compare(night({"ev": car()}, {"fuse_a": fuse_a}), ["idle"]).summary
+        assert any("counts as possible saving" in text for text in summary["warnings"]) == warned
+
+
 def test_the_population_solvers_refuse_flexible_loads_and_rules_by_name():
     with pytest.raises(wattloop.InputError, match="of the type ev"):
         wattloop.plan(night({"ev": car()}), "iwo")

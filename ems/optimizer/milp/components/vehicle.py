@@ -9,7 +9,7 @@ from configs.flexible import TAPER_OVERSHOOT, Vehicle
 from configs.site import Floats
 from ems.optimizer.milp.model import SCALE, Model, OnOffLoad
 from ems.optimizer.milp.program import Term
-from ems.optimizer.milp.stays import Stays, edges_s
+from ems.optimizer.milp.stays import Stays, edges_s, positions
 from ems.optimizer.problem import Indices
 
 TAPER_CHORDS = 3  # where a period begins before the taper and ends in it
@@ -66,6 +66,8 @@ def add_vehicle(model: Model, name: str, car: Vehicle) -> None:
         left = (slope * carried[0], carried[1]), *_negated(gained), (max_kwh, on), (max_kwh, full)
         model.at_most(2 * max_kwh - slope * arriving_kwh, *left)
     _require_targets(model, name, car, stays, visits, room)
+    if model.problem.ready_early_s:
+        _be_ready_early(model, car, stays, visits, room, gained)
     model.avoid(room, 0.01)  # of equally cheap plans, the earliest leaves time to catch up
     if held_a is not None:
         model.program.cost[room] += SCALE * CLAIMED_HASTE * hours * model.periods.probability
@@ -205,6 +207,21 @@ def _require_targets(
         final_kwh = (1.0 - model.problem.final[f"{name}.soc"]) * capacity_kwh
         program.rows(len(stays_on), -inf, final_kwh, (1.0, room[stays_on]), (-1.0, short))
         model.penalise("final_kwh", short, stays_on, 1.0, "")
+
+
+def _be_ready_early(
+    model: Model, car: Vehicle, stays: Stays, visits: list[Visit], room: Indices, gained: list[Term]
+) -> None:
+    """Bound the room at that moment. Within its period, the car charges evenly."""
+    begin_s = np.maximum(edges_s(model)[positions(model)], stays.each([v.begin_s for v in visits]))
+    ready_s = stays.each([visit.end_s for visit in visits]) - model.problem.ready_early_s
+    before_h = (ready_s - begin_s) / 3600
+    at = np.flatnonzero((before_h > 0.0) & (before_h <= stays.hours))
+    after, short = 1.0 - before_h[at] / stays.hours[at], model.program.columns(len(at))
+    late = [(after * factor[at], columns[at]) for factor, columns in gained]
+    max_room_kwh = (1.0 - stays.each([visit.target_soc for visit in visits])[at]) * car.capacity_kwh
+    model.program.rows(len(at), -inf, max_room_kwh, (1.0, room[at]), *late, (-1.0, short))
+    model.penalise("final_kwh", short, at, 1.0, "")
 
 
 def _soc_needed(car: Vehicle, target_soc: float, hours: float) -> float:
