@@ -43,7 +43,7 @@ class PlantInterface:
         self.lockstep = clock is None
         self.read_only = read_only
         self.clients: set[str] = set()
-        self.refusals = Refusals()
+        self.refusals, self.has_refused = Refusals(), False
         self.on_state: list[Callable[[State], None]] = []
         self.gate: Callable[[], Awaitable[None]] | None = None
         self.disconnected = False
@@ -225,6 +225,7 @@ class PlantInterface:
     def refuse(self, reason: str, client: str = "", is_command: bool = True) -> None:
         if is_command and not (self.read_only or self.simulation.finished):
             self.refusals.refused(self.simulation.step, reason)
+        self.has_refused = True
         self.note("refused", reason, client=client)
 
     def note(self, kind: str, message: str, **details: Any) -> None:

@@ -17,6 +17,7 @@ class ServedPlant(Protocol):
     lockstep: bool
     read_only: bool
     clients: set[str]  # servers keep it up to date: "modbus 127.0.0.1:50312"
+    has_refused: bool  # any request, so a client has reached it
     on_state: list[Callable[[State], None]]  # called with each new state
     on_row: list[Callable[[list[float]], None]]  # and with each step's row of the step table
     gate: Callable[[], Awaitable[None]] | None  # if set, await it before a command that ends a step

@@ -62,7 +62,7 @@ async def serve_mqtt(
             yield {"mqtt": str(settings.broker)}
         except PeerError as error:
             if kind == EMBEDDED and not (
-                server.heard_a_client or plant.clients or plant.state.step
+                server.heard_a_client or plant.clients or plant.has_refused or plant.state.step
             ):
                 error.args = (f"{error} If it asks for MQTT 5, that is the cause. {NO_MQTT_5}",)
             raise

@@ -27,6 +27,7 @@ from wattloop.reports.palette import WASTE, device_colours
 from wattloop.reports.run_page import all_figures, headlines
 from wattloop.sizing.charts import cash_flow, convergence, cost_by_component, paid, pareto
 from wattloop.sizing.result import Sized, returns_table
+from wattloop.text import span_text
 
 HEADLINES = ("npc", "lcoe", "capital", "renewable_share", "co2_kg", "unserved_kwh", "fuel_kwh")
 SHORTFALLS = ("unserved_kwh", "unserved_hvac_kwh", "unserved_heat_kwh", "interrupted_kwh")
@@ -39,7 +40,7 @@ def sizing_page(sized: Sized) -> Page:
     methods = ", ".join(row["method"] for row in summary["methods"])
     search = [f"{summary['evaluations']:,} designs in {summary['search_s']:.1f} s", f"by {methods}"]
     facts = [" ".join(search) if methods else "One design", f"{len(sized.cash_flow) - 1} years"]
-    report = Page("Sizing", summary["scenario"], facts)
+    report = Page("Sizing", summary["scenario"], [*facts, span_text(summary["span"])])
     colours = device_colours(sized.scenario)
     if not sized.feasible:
         report.add(notice("No design that was tried meets the limits. This is the nearest."))

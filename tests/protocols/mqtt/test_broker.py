@@ -17,6 +17,7 @@ from protocols.mqtt.settings import host_or_private
 from tests.modbus_plants import home
 from tests.mqtt_plants import PREFIX, Listener, on_mqtt
 from tests.processes import PATIENCE_S, cli, cli_json, free_port, listening, plant, wait_until
+from tests.sites import CASES, ROOT
 
 
 async def url_on(port):
@@ -108,6 +109,12 @@ def test_mqtt_5_is_named_when_the_controller_never_connects(tmp_path):
     assert done.returncode == 3
     assert "A client asked for MQTT 5, and was refused" in errors
     assert "before the run's end. If it asks for MQTT 5" in errors
+
+
+def test_mqtt_5_is_not_blamed_when_a_modbus_controller_gives_up():
+    script = ROOT / "examples" / "modbus_controller.py"  # with the registers of another site
+    done = cli("run", str(CASES / "hob.yaml"), "--exec", f"{sys.executable} {script}")
+    assert "not mapped" in " ".join(done.stderr.split()) and "MQTT" not in done.stderr
 
 
 def test_disconnect_fault_drops_the_sessions_of_a_private_broker(private_broker):
