@@ -12,7 +12,7 @@ from configs.errors import InputError, suggest
 from configs.flexible import Vehicle
 from configs.loading import chain_parts
 from ems import user_code
-from ems.controllers import BUILT_IN
+from ems.controllers import BUILT_IN, ON_THE_METER
 from ems.estimate import MissingReading
 from ems.locating import is_user_code, locate
 from ems.plausibility import Validator
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from ems.field.estimator import FieldEstimator
 
 MAX_CHAIN = 16
-ON_THE_METER = ("self-consumption", "day-ahead", "mpc")  # these fall back if the meter fails
 
 
 def check_chain(controller: str) -> list[str]:

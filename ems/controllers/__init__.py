@@ -7,3 +7,4 @@ BUILT_IN = {
     "day-ahead": "ems.controllers.day_ahead",
     "mpc": "ems.controllers.mpc",
 }
+ON_THE_METER = ("self-consumption", "day-ahead", "mpc")  # these fall back if the meter fails
