@@ -60,6 +60,11 @@ class Battery:
         return falls_short(-self.kw, -self.min_kw)
 
     @property
+    def can_follow(self) -> bool:
+        """Whether it is at no limit, so that its own loop may be holding the meter at 0."""
+        return self.min_kw + AIM_KW < self.kw < self.max_kw - AIM_KW
+
+    @property
     def smallest_move_kw(self) -> float:
         """A change of power that the inverter follows, and that any meter can show."""
         rated_kw = max(self.rating.max_charge_kw, self.rating.max_discharge_kw)

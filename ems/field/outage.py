@@ -61,7 +61,7 @@ class OutageDetector:
         free = [b for b in flows.batteries if isnan(b.setpoint_kw) and b.is_running]
         if any(not battery.own_loop for battery in free):  # it runs by itself only on an island
             return False
-        if self._grid.import_limit_kw < AIM_KW or any(b.is_within_limits for b in free):
+        if self._grid.import_limit_kw < AIM_KW or any(b.can_follow for b in free):
             return True
         if flows.limited and any(
             b.own_loop and b.is_free and b.has_charge for b in flows.batteries

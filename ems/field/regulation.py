@@ -8,6 +8,7 @@ from collections.abc import Callable
 from math import isnan, nan
 
 from configs.components import ELECTRICITY, Genset, Source, Storage
+from configs.flexible import FLEXIBLE_KINDS
 from ems.dispatch.grid import GridMonitor
 from ems.dispatch.merit_order import MeritOrder
 from ems.dispatch.storage import power_range_kw
@@ -57,6 +58,7 @@ class Regulator:
         self._grid, self._batteries = GridMonitor(site), site.components(Storage, ELECTRICITY)
         self._own_loops = {name for name in self._batteries if has_own_loop(site, name)}
         self._can_write = setup.can_write
+        self._has_deadlines = any(map(site.components, FLEXIBLE_KINDS))
         # The set points that can leave a small import to the grid, each with its min.
         self._trims = {f"{name}.limit_kw": 0.0 for name in site.components(Source)}
         self._trims |= {f"{n}.setpoint_kw": g.min_kw for n, g in site.components(Genset).items()}
@@ -81,9 +83,8 @@ class Regulator:
             if name in self._own_loops:
                 wanted_kw = nan if balanced else kw
                 setpoints |= self._limits(name, wanted_kw, (min_kw, max_kw), import_kw > 0.0)
-                if islanded and self._grid.name and self._tests_for_grid(state):
-                    setpoints |= self._offered({f"{name}.charge_limit_kw": 0.0})
-                    setpoints |= self._with_spare_power(setpoints, state, later)
+                if islanded and self._grid.name and self._grid_test_is_due(state):
+                    setpoints |= self._grid_test(name, setpoints, state, later)
                 aim_kw = 0.0 if max_kw > 0.0 else aim_kw
             elif not abs(kw) > AIM_KW or (kw < 0.0 and min_kw > -AIM_KW):
                 setpoints[point] = nan  # it idles all the same, and is free to carry an island
@@ -118,14 +119,25 @@ class Regulator:
     def _offered(self, setpoints: dict[str, float]) -> dict[str, float]:
         return {point: kw for point, kw in setpoints.items() if self._can_write(point)}
 
-    def _tests_for_grid(self, state: Estimate) -> bool:
-        """An inverter's loop hides that the grid is back. A genset's spare power can show it."""
+    def _grid_test_is_due(self, state: Estimate) -> bool:
         period_s = max(GRID_TEST_S, GRID_TEST_STEPS * self._site.timeline.step_s)
-        running = any(state[f"{name}.power_kw"] > 0.0 for name in self._site.components(Genset))
-        return (
-            running
-            and (state["sim.time"] - self._site.timeline.start_s) % period_s < GRID_TEST_LENGTH_S
-        )
+        return (state["sim.time"] - self._site.timeline.start_s) % period_s < GRID_TEST_LENGTH_S
+
+    def _grid_test(
+        self, battery: str, setpoints: dict[str, float], state: Estimate, later: Setpoints
+    ) -> dict[str, float]:
+        """An inverter's loop hides that the grid is back. Spare power shows it, as an export.
+
+        That matters while a genset runs, or while loads with a deadline wait for the grid.
+        """
+        no_charging = self._offered({f"{battery}.charge_limit_kw": 0.0})
+        if any(state[f"{name}.power_kw"] > 0.0 for name in self._site.components(Genset)):
+            return no_charging | self._with_spare_power(setpoints, state, later)
+        if not self._has_deadlines:
+            return {}
+        if state[f"{battery}.power_kw"] > 0.0:  # on an island it gives only what the load takes
+            return {f"{battery}.setpoint_kw": self._batteries[battery].max_discharge_kw}
+        return no_charging
 
     def _with_spare_power(
         self, setpoints: dict[str, float], state: Estimate, later: Setpoints

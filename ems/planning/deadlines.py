@@ -72,16 +72,19 @@ class Deadlines:
         self.suspect: set[str] = set()
         self._checks = {name: CarCheck(name, car) for name, car in self._loads.cars.items()}
         self._note, self._woken_s = note, dict.fromkeys(self._checks, -inf)
+        self._charging_s = 0.0  # that the cars still need, in turns if they share a limit
         self.urgent: set[str] = set()
         self.surprises: dict[str, float] = {}
 
     @property
     def ready_early_s(self) -> float:
         """A plan that has each car charged this long before it leaves need not be overruled."""
-        return 0.0 if self._certain else self._dimming_s + self._correction_s
+        margin_s = self._dimming_s + self._correction_s + self._spare * self._charging_s
+        return 0.0 if self._certain else margin_s
 
     def observe(self, state: State) -> None:
         now_s, self.suspect = state["sim.time"], set()
+        self._charging_s = self._time_to_charge_s(state)
         for name, car in self._loads.cars.items():
             left_s = reading(state, f"{name}.leaves_in_s", 0.0)
             self._note_if_stuck(name, (left_s,), should_change=left_s > 0.0)
@@ -105,6 +108,17 @@ class Deadlines:
             moves = abs(net_kw) * self._step_s / 3600 / tank.kwh_per_k > 1e-3
             temperatures_c = now_c, reading(state, f"{name}.lower_temperature_c")
             self._note_if_stuck(name, temperatures_c, moves and now_c < tank.max_c - 0.01)
+
+    def _time_to_charge_s(self, state: State) -> float:
+        longest_h = total_kwh = 0.0
+        supply_kw = self._import_kw
+        for name, car in () if self._certain else self._loads.cars.items():
+            soc, target_soc = (reading(state, f"{name}.{key}") for key in ("soc", "target_soc"))
+            if reading(state, f"{name}.connected") > 0.5 and 0.0 <= soc < target_soc <= 1.0:
+                total_kwh += (kwh := (target_soc - soc) * car.capacity_kwh)
+                longest_h = max(longest_h, kwh / car.rated_kw)
+                supply_kw = min(supply_kw, car.phases[-1] * (self._rules.fuse_kw or inf))
+        return 3600 * max(longest_h, total_kwh / supply_kw if supply_kw else 0.0)
 
     def _note_if_stuck(self, name: str, readings: tuple[float, ...], should_change: bool) -> None:
         if should_change and readings == self._last.get(name):

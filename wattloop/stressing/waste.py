@@ -178,7 +178,7 @@ class Audit:
         missed_kwh = np.cumsum(missed_kw[::-1])[::-1] * self._line.step_h
         spare = (earned > 0) & (missed_kwh < ENERGY_TOLERANCE * self._capacity_kwh)
         spare &= self._final_soc >= self._target_soc - ENERGY_TOLERANCE
-        excused: Mask = pays | spare | self._fuse_is_near
+        excused: Mask = pays | spare | self._fuse_is_near | self._tests_for_grid()
         return excused
 
     def _may_buy(self) -> Mask:
@@ -198,6 +198,11 @@ class Audit:
         """Field sensors do not show how much a curtailed source could give, except by trying."""
         curtailed = _highest(self._curtailed_kw, PROBING_STEPS, 0) > ROUNDING
         return curtailed & (self._trial.site.scenario.sensors == "field")
+
+    def _tests_for_grid(self) -> Mask:
+        """Under field sensors, only an export shows that the grid is back."""
+        out = self._trial.during(lambda f: f.kind == "outage" and f.target == self._grid_name)
+        return self._during_and_after(out) & (self._trial.site.scenario.sensors == "field")
 
     def _needs_a_reserve(self) -> bool:
         """Whether there are peaks to shave, or the grid fails."""

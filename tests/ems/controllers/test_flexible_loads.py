@@ -216,6 +216,13 @@ def test_an_unforeseen_car_is_charged_slowly_under_a_demand_charge(controller, s
     assert result.kpi["shortfall_kwh"] == 0 and result.kpi["peak_import_kw"] < 7.5
 
 
+def test_two_cars_that_share_a_phase_do_not_wait_for_the_last_moment():
+    cars = car(target_soc=0.38, phases=1, count=2)
+    devices, grid = {"ev": cars, "load": {"demand_kw": 2.2}}, {"import_price": 0.3, "fuse_a": 25}
+    site = night(devices, grid, "persistence", sensors="field", step="15min")
+    assert run(site, "mpc").kpi["shortfall_kwh"] == 0
+
+
 def test_a_comparison_says_when_the_possible_saving_is_a_penalty():
     for fuse_a, warned in ((10, True), (32, False)):
         summary = wattloop.compare(night({"ev": car()}, {"fuse_a": fuse_a}), ["idle"]).summary

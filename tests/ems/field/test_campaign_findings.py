@@ -133,3 +133,23 @@ def test_eight_hours_of_steady_weather_do_not_pass_for_a_stuck_thermometer():
     run = wattloop.run("home", "day-ahead", changes=changes | {"step": "1h"}, via="inprocess")
     assert run.steps["weather.temperature_c"].iloc[49:56].nunique() == 1
     assert not [event for event in run.events if "thermostat" in event["message"]]
+
+
+@pytest.mark.parametrize("controller", ["self-consumption", "mpc"])
+@pytest.mark.parametrize("demand_kw", [3.95, 5], ids=["near the rating", "beyond it"])
+def test_an_inverter_that_hides_the_grid_does_not_leave_the_car_uncharged(controller, demand_kw):
+    # The first hour's demand passes for an outage, or there is one. The battery could hide the
+    # grid for the rest of the night.
+    stay = {"arrive": "01:30", "leave": "07:00", "arrive_soc": 0.3, "target_soc": 0.7}
+    battery = {"capacity_kwh": 20, "initial_soc": 0.6, "max_charge_kw": 4, "max_discharge_kw": 4}
+    devices = {
+        "load": {"demand_kw": hourly(demand_kw, 0.3)},
+        "battery": battery | {"default": "self-consumption"},
+        "ev": {"capacity_kwh": 60, "sessions": [stay]},
+        "grid": {"import_price": 0.3},
+    }
+    faults = [{"kind": "outage", "target": "grid", "duration": "2h"}] * (demand_kw > 4)
+    site = scenario(devices, sensors="field", step="15min", duration="8h", faults=faults)
+    run = wattloop.run(site, controller, via="inprocess")
+    assert run.kpi["shortfall_kwh"] == 0
+    assert run.steps["load.unserved_kw"].iloc[4:].sum() == 0
