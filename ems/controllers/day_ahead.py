@@ -9,7 +9,6 @@ from configs.flexible import FLEXIBLE_KINDS
 from ems.field.regulation import on_the_meter
 from ems.optimizer import check_solver
 from ems.optimizer.problem import FLEXIBLE_GAP, Effort, Indices, Schedule
-from ems.planning.follower import NOTICEABLE_KW
 from ems.planning.planner import Planner
 from ems.setup import Setup, Strategy
 from protocols.catalogue import Setpoints
@@ -61,10 +60,7 @@ class DayAhead:
             return self.planner.fall_back(state, later)
         period = int(self._edges.searchsorted(step, "right")) - 1
         planned = {point: values.item(period) for point, values in self._schedule.setpoints.items()}
-        imports, exports = (
-            kw is None or kw.item(period) > NOTICEABLE_KW
-            for kw in (self._schedule.import_kw, self._schedule.export_kw)
-        )
+        imports, exports = self._schedule.trades(period)
         return self.planner.follower.follow(
             readings, planned, later, imports=imports, exports=exports
         )

@@ -43,7 +43,7 @@ class Mpc:
         self._required = [f"{name}.{s.level}" for name, s in stores if s.bus.kind != "tank"]
         self._required += [f"{name}.temperature_c" for name in site.components(ThermalZone)]
         self._planned: Setpoints | None = None
-        self._planned_kw, self._exports = nan, True
+        self._planned_kw, self._trades = nan, (True, True)
         self._valid = range(0)  # the steps of the present period
         self._kept: KeptPlan | None = None
         self._kept_steps = int(KEPT_SHARE * site.scenario.ems.horizon / site.timeline.step_s)
@@ -61,7 +61,7 @@ class Mpc:
         if self._planned is None:
             return self.planner.fall_back(state, later)
         return self.planner.follower.follow(
-            readings, self._planned, later, self._planned_kw, exports=self._exports
+            readings, self._planned, later, self._planned_kw, *self._trades
         )
 
     def _next_period(self, step: int, state: State, later: Setpoints) -> None:
@@ -70,7 +70,7 @@ class Mpc:
         self._valid, self._planned = range(step, step + self.planner.min_period), None
         if self._kept:
             self._valid, self._planned = self._kept.period_at(step)
-            self._exports = self._kept.exports_at(step)
+            self._trades = self._kept.trades_at(step)
             self._planned_kw = self.planner.follower.missing_kw(state, {**self._planned, **later})
 
     def _plan(self, step: int, state: State, later: Setpoints) -> KeptPlan | None:

@@ -17,6 +17,7 @@ from configs.site import Floats, Site
 Indices = NDArray[np.int64]
 Status = Literal["optimal", "feasible"]
 
+NOTICEABLE_KW = 1e-4
 FLEXIBLE_GAP = 1e-4  # with flexible loads, proving the last hundredth of a percent takes longest
 
 
@@ -185,6 +186,13 @@ class Schedule:
     """What each store holds at the end of each period, if the solver tells."""
     export_kw: Floats | None = None
     """What the grid takes in each period, if the solver tells."""
+
+    def trades(self, period: int) -> tuple[bool, bool]:
+        """Whether the plan may import in a period, and whether it may export."""
+        imports, exports = (
+            kw is None or kw.item(period) > NOTICEABLE_KW for kw in (self.import_kw, self.export_kw)
+        )
+        return imports, exports
 
 
 class SolverFailed(Exception):

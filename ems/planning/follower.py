@@ -9,6 +9,7 @@ from configs.fields import LARGEST
 from configs.physics.thermostat import MODE_COOL, MODE_HEAT
 from ems.dispatch.balance import BUILDING, PowerBalance, Unit, bus_numbers
 from ems.dispatch.demand import NetDemand
+from ems.dispatch.derating import read
 from ems.dispatch.flexible_loads import ROUNDING, FlexibleLoads
 from ems.dispatch.grid import GridMonitor
 from ems.dispatch.grid_limits import GridLimits
@@ -17,6 +18,7 @@ from ems.dispatch.services import ServiceLoads
 from ems.dispatch.storage import power_range_kw
 from ems.estimate import Estimate
 from ems.forecast import Forecast
+from ems.optimizer.problem import NOTICEABLE_KW
 from ems.planning.deadlines import Deadlines
 from ems.sensor_faults import SensorFaultDetector
 from ems.setup import Setup, ignore
@@ -24,7 +26,6 @@ from ems.zone import ZonePredictor
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
-NOTICEABLE_KW = 1e-4
 STANDBY_KW = 0.1  # a car that draws less is not charging
 
 
@@ -100,8 +101,8 @@ class Follower:
 
         Args:
             planned_kw: If given, the batteries take up what is missing beyond it.
-            imports: Whether the plan imports now. If not, a site that has to curtail covers
-                unforeseen demand from its batteries, which also store the unforeseen surplus.
+            imports: Whether the plan imports now. If not, and without `planned_kw`, a site that
+                has to curtail covers unforeseen demand from its batteries.
             exports: Whether the plan exports now. If not, then under field sensors the batteries
                 keep what they were to give to a demand that has not come.
         """
@@ -111,9 +112,12 @@ class Follower:
             overdue_kw, _ = self._loads.range_kw(name, state, {})
             if overdue_kw > planned.get(point := f"{name}.setpoint_kw", nan):
                 planned[point] = overdue_kw
-        import_kw = 0.0 if self._curtails and not imports else self._max_import_kw
+        covers = self._curtails and not imports and isnan(planned_kw)
+        import_kw = 0.0 if covers else self._max_import_kw
         forbidden = self._forbidden + [-1] * (isinstance(state, Estimate) and not exports)
         setpoints = self._keep_limits(state, planned, later, planned_kw, import_kw, forbidden)
+        if setpoints is None:
+            setpoints = self._without_balance(state, planned, imports)
         if cuts := self.limits.keep(state, setpoints, later, self.deadlines.urgent, self.import_kw):
             self.import_kw = nan
         return {**setpoints, **cuts}
@@ -145,8 +149,11 @@ class Follower:
         planned_kw: float,
         import_kw: float,
         forbidden: list[int],
-    ) -> Setpoints:
-        """Whatever was planned, keep the import limit and the switches, and waste no free power."""
+    ) -> Setpoints | None:
+        """Whatever was planned, keep the import limit and the switches, and waste no free power.
+
+        None if a missing reading leaves the balance unknown.
+        """
         site, grid = self._site, self._grid.name
         # While importing pays, or soon will, the plan curtails and keeps room on purpose.
         step = site.timeline.step_at(state["sim.time"])
@@ -156,11 +163,7 @@ class Follower:
         setpoints = {**planned, **{f"{name}.limit_kw": nan for name in sources}}
         balance = self._balance(state, {**setpoints, **later})
         if not isfinite(sum(balance.fed_kw)):
-            if not isinstance(state, Estimate):
-                return planned
-            # The load is unknown, so a battery cannot tell whether it would only feed the grid.
-            batteries = (f"{n}.setpoint_kw" for n in site.components(Storage, ELECTRICITY))
-            return {**planned, **{p: nan for p in batteries if planned.get(p, nan) > 0.0}}
+            return None
         more_kw = self.missing_kw(state, {**planned, **later}) - planned_kw
         own = self._place_batteries(balance, state, planned, later)
         placed_kw, units = {point: unit.kw for point, unit in own.items()}, list(own.values())
@@ -193,6 +196,17 @@ class Follower:
                 rated_kw = site.components(Source)[name].rated_kw
                 setpoints[f"{name}.limit_kw"] = min(max(available_kw, 0.0) + room_kw, rated_kw)
         self.import_kw = balance.missing_kw(self._bus_of.get(grid, BUILDING))
+        return setpoints
+
+    def _without_balance(self, state: State, planned: Setpoints, imports: bool) -> Setpoints:
+        """Under field sensors no battery then discharges, or stores a surplus that is missing."""
+        setpoints, meter_kw = dict(planned), read(state, self._grid.meter)
+        for name in self._site.components(Storage, ELECTRICITY):
+            kw = planned.get(point := f"{name}.setpoint_kw", nan)
+            if isinstance(state, Estimate) and (kw > 0.0 or (kw < 0.0 and not imports)):
+                balanced_kw = state[f"{name}.power_kw"] + meter_kw
+                setpoints[point] = max(kw, balanced_kw) if kw < 0.0 and balanced_kw < 0.0 else nan
+                meter_kw = nan  # one battery follows the meter
         return setpoints
 
     def _starting_cars_kw(self, state: State, setpoints: Setpoints) -> float:

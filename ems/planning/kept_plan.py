@@ -6,7 +6,6 @@ from configs.components import Storage
 from configs.site import Site
 from ems.forecast import Forecast
 from ems.optimizer.problem import Indices, Schedule
-from ems.planning.follower import NOTICEABLE_KW
 from ems.planning.planner import Planner
 from protocols.catalogue import Setpoints
 from protocols.state import State
@@ -38,10 +37,8 @@ class KeptPlan:
         planned = {point: values.item(period) for point, values in self._schedule.setpoints.items()}
         return range(step, self._edges[period + 1]), planned
 
-    def exports_at(self, step: int) -> bool:
-        """Whether the plan may feed the grid in the period that begins at `step`."""
-        export_kw = self._schedule.export_kw
-        return export_kw is None or export_kw.item(self._edges.index(step)) > NOTICEABLE_KW
+    def trades_at(self, step: int) -> tuple[bool, bool]:
+        return self._schedule.trades(self._edges.index(step))
 
     def holds(self, step: int, state: State, later: Setpoints) -> bool:
         """Whether a period begins at `step`, with the inputs and the charge that were expected."""

@@ -153,3 +153,10 @@ def test_an_inverter_that_hides_the_grid_does_not_leave_the_car_uncharged(contro
     run = wattloop.run(site, controller, via="inprocess")
     assert run.kpi["shortfall_kwh"] == 0
     assert run.steps["load.unserved_kw"].iloc[4:].sum() == 0
+
+
+def test_a_plan_does_not_charge_from_the_grid_for_sun_that_is_out_and_unread():
+    faults = [{"kind": kind, "target": "pv", "at": "9h"} for kind in ("dropout", "outage")]
+    changes = {"sensors": "field", "duration": "1d", "faults": faults}
+    steps = wattloop.run("demo", changes=changes, via="inprocess").steps
+    assert steps["battery.power_kw"].iloc[22:30].min() > -0.01
