@@ -40,7 +40,7 @@ class Inference:
     observed: dict[str, float] = field(default_factory=dict)
     lower_bounds: set[str] = field(default_factory=set)  # those that were curtailed or shed
     upper_bounds: set[str] = field(default_factory=set)  # heat of which some may have been vented
-    # Whether a missing or frozen reading may have made the demand's estimate wrong.
+    # Whether a missing, frozen or reversed reading may have made the demand's estimate wrong.
     demand_is_doubtful: bool = False
 
 

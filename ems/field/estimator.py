@@ -69,8 +69,10 @@ class FieldEstimator:
         gaps = {point: cause for point, cause in gaps.items() if point not in assumed}
         flows = self._read_flows(values)
         missing = held.intersection(self._read_flows.points)
-        outdated = isnan(flows.load_kw) or not missing <= assumed
-        if self.meter and not outdated:
+        # Without its charge, no test can tell whether such a battery's reading is reversed.
+        reversed_ = any(battery.opposes and isnan(battery.soc) for battery in flows.batteries)
+        outdated = isnan(flows.load_kw) or not missing <= assumed or reversed_
+        if self.meter and not outdated and (flows.batteries or self._gensets):
             self._outage.observe(flows, momentary)
             self._islanded = self._outage.islanded and not self.meter_has_failed
         if outdated or missing:
@@ -85,7 +87,8 @@ class FieldEstimator:
         self._loads.estimate(values, load_kw, guess_kw, inferred)
         self._thermal.estimate(values, hours, inferred)
         inferred.reserve_kw = self._reserve_kw(flows, load_kw, inferred, hours)
-        inferred.demand_is_doubtful = self._a_genset_ignores_its_setpoint(values) or outdated
+        ignores = self._a_genset_ignores_its_setpoint(values)
+        inferred.demand_is_doubtful = outdated or ignores or any(b.opposes for b in flows.batteries)
         self._last = flows
         return Estimate(self._catalogue, values, gaps | self._gaps(values, inferred), inferred)
 

@@ -60,6 +60,11 @@ class Battery:
         return falls_short(-self.kw, -self.min_kw)
 
     @property
+    def opposes(self) -> bool:
+        """Whether it reads against its set point, as a slow inverter or a reversed sensor does."""
+        return self.kw * self.setpoint_kw < 0.0 and abs(self.kw) > self.smallest_move_kw
+
+    @property
     def can_follow(self) -> bool:
         """Whether it is at no limit, so that its own loop may be holding the meter at 0."""
         return self.min_kw + AIM_KW < self.kw < self.max_kw - AIM_KW

@@ -63,10 +63,12 @@ class Deadlines:
         self._bills_peaks = bool(grid and grids[grid].tariff.demand_charges)
         self._certain = site.scenario.ems.forecast == "perfect"
         limited = self._rules.fuse_a or self._import_kw < inf or not grid
-        self._spare = 0.0 if self._certain else SPARE_TIME_IF_LIMITED if limited else SPARE_TIME
+        is_field = site.scenario.sensors == "field"
+        self._is_exact = self._certain and not is_field
+        self._spare = 0.0 if self._is_exact else SPARE_TIME_IF_LIMITED if limited else SPARE_TIME
         self._dimming_s = DIMMING_S * (self._rules.is_dimmed and not self._certain)
         # A wrong capacity shows only in the next reading, so a step is kept for a correction.
-        self._correction_s = self._step_s * (site.scenario.sensors == "field" and not self._certain)
+        self._correction_s = self._step_s * is_field
         self._reserves_c = tank_reserves_c(site)
         self._last: dict[str, tuple[float, ...]] = {}  # readings that should change in each step
         self.suspect: set[str] = set()
@@ -79,8 +81,7 @@ class Deadlines:
     @property
     def ready_early_s(self) -> float:
         """A plan that has each car charged this long before it leaves need not be overruled."""
-        margin_s = self._dimming_s + self._correction_s + self._spare * self._charging_s
-        return 0.0 if self._certain else margin_s
+        return self._dimming_s + self._correction_s + self._spare * self._charging_s
 
     def observe(self, state: State) -> None:
         now_s, self.suspect = state["sim.time"], set()
@@ -112,7 +113,7 @@ class Deadlines:
     def _time_to_charge_s(self, state: State) -> float:
         longest_h = total_kwh = 0.0
         supply_kw = self._import_kw
-        for name, car in () if self._certain else self._loads.cars.items():
+        for name, car in () if self._is_exact else self._loads.cars.items():
             soc, target_soc = (reading(state, f"{name}.{key}") for key in ("soc", "target_soc"))
             if reading(state, f"{name}.connected") > 0.5 and 0.0 <= soc < target_soc <= 1.0:
                 total_kwh += (kwh := (target_soc - soc) * car.capacity_kwh)
