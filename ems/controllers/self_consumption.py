@@ -11,7 +11,7 @@ from configs.site import Site
 from ems.dispatch.demand import NetDemand
 from ems.dispatch.grid import GridMonitor
 from ems.dispatch.merit_order import MeritOrder
-from ems.field.flows import has_own_loop
+from ems.field.flows import AIM_KW, has_own_loop
 from ems.field.regulation import on_the_meter
 from ems.setup import Setup, Strategy, ignore
 from protocols.catalogue import Setpoints
@@ -42,7 +42,7 @@ def _sparing_batteries(setup: Setup, rules: "ServiceDispatch", control: Strategy
             if (kw := rules.max_discharge_kw.get(name)) is not None:
                 limit = f"{name}.discharge_limit_kw"
                 if setup.can_write(limit):
-                    setpoints[limit] = kw
+                    setpoints[limit] = max(kw - AIM_KW, 0.0)  # or the meter's 0 is an outage
                 elif rules.import_kw > 0.0:
                     setpoints[f"{name}.setpoint_kw"] = kw
         return setpoints

@@ -63,10 +63,9 @@ class OutageDetector:
             return False
         if self._grid.import_limit_kw < AIM_KW or any(b.can_follow for b in free):
             return True
-        if flows.limited and any(
-            b.own_loop and b.is_free and b.has_charge for b in flows.batteries
-        ):
-            return True
+        ready = [b for b in flows.batteries if b.is_free and b.has_charge]
+        if any(not b.is_running or (flows.limited and b.own_loop) for b in ready):
+            return True  # nothing is missing, and if the grid is out, that battery steps in
         if flows.time_s < self._cleared_until_s and abs(flows.feed_kw - self._cleared_kw) < SAME_KW:
             return True
         if not flows.at_export_limit:

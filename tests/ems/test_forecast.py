@@ -177,5 +177,5 @@ def test_under_field_sensors_not_even_the_present_step_reaches_a_command_or_a_fo
 def test_persistence_finds_a_stuck_thermometer_from_the_days_before():
     fault = {"kind": "stuck", "target": "weather.temperature_c", "at": "2h"}
     mode = run_demo("surplus", fault, forecast="persistence", **TWO_DAYS).steps["hvac.mode"]
-    assert mode.isna().tolist() == [False] * 3 + [True] * 13
+    assert mode.isna().tolist() == [False] * 4 + [True] * 12  # after 12 hours
     assert not run_demo("surplus", forecast="persistence", **TWO_DAYS).events

@@ -162,9 +162,12 @@ def test_a_plan_does_not_charge_from_the_grid_for_sun_that_is_out_and_unread():
     assert steps["battery.power_kw"].iloc[22:30].min() > -0.01
 
 
-def test_sun_that_exactly_meets_the_load_does_not_keep_the_car_waiting():
+@pytest.mark.parametrize("default", [None, "idle", "self-consumption"])
+def test_sun_that_exactly_meets_the_load_does_not_keep_the_car_waiting(default):
     stay = {"arrive": "00:30", "leave": "04:00", "arrive_soc": 0.3, "target_soc": 0.7}
     devices = {"load": {"demand_kw": 1}, "pv": {"available_kw": 1}, "grid": {}}
+    if default:
+        devices["battery"] = {"capacity_kwh": 5, "initial_soc": 1, "default": default}
     run = run_site(devices | {"ev": {"capacity_kwh": 60, "sessions": [stay]}}, step="15min")
     assert run.kpi["shortfall_kwh"] == 0
 

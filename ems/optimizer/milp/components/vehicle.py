@@ -218,7 +218,7 @@ def _be_ready_early(
     before_h = (ready_s - begin_s) / 3600
     at = np.flatnonzero((before_h > 0.0) & (before_h <= stays.hours))
     after, short = 1.0 - before_h[at] / stays.hours[at], model.program.columns(len(at))
-    late = [(after * factor[at], columns[at]) for factor, columns in gained]
+    late = [(after * np.asarray(factor)[at], columns[at]) for factor, columns in gained]
     max_room_kwh = (1.0 - stays.each([visit.target_soc for visit in visits])[at]) * car.capacity_kwh
     model.program.rows(len(at), -inf, max_room_kwh, (1.0, room[at]), *late, (-1.0, short))
     model.penalise("final_kwh", short, at, 1.0, "")
