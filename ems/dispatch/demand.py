@@ -73,7 +73,10 @@ class NetDemand:
         exporting = read(state, self._meter) < -TOLERANCE_KW
         for zone, observed in self._zones:
             read_kw = state[f"{zone.name}.power_kw"]
-            derated = exporting and falls_short(read_kw, _healthy_kw(zone, state, read_kw))
+            # One that draws more than before, but still too little, only has a higher limit.
+            derated = (exporting or read_kw > observed.kw) and falls_short(
+                read_kw, _healthy_kw(zone, state, read_kw)
+            )
             kw = modelled_kw(zone, zone.free_now_c(state), setpoints, read_kw)
             fed_kw[BUILDING] -= min(kw, observed.observe(read_kw, derated))
         for point, rated_kw, observed in self._heaters:

@@ -112,6 +112,8 @@ class Problem:
     """How much unserved demand, shortfall and discomfort go without a penalty."""
     lowest: Mapping[str, float] = field(default_factory=dict)
     """Keyed as `start`: the mean temperature to keep in a hot water tank, if not the usual one."""
+    present_kw: Mapping[str, float] = field(default_factory=dict)
+    """By device, the powers that the first period should leave only for a clear gain."""
     ready_early_s: float = 0.0
     """How long before it leaves a car should have its target, where that is possible."""
     reserve_kwh: float = 0.0

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from configs.components import ELECTRICITY, Demand, Genset, Shiftable
+from configs.components import ELECTRICITY, Demand, Genset, Shiftable, ThermalZone
+from configs.flexible import HotWater
 from configs.site import Floats
 from ems.controllers import self_consumption
 from ems.dispatch.grid import GridMonitor
@@ -51,6 +52,12 @@ class Planner:
         self._held: dict[str, float] = {}  # the points that plans have set, each with NaN
         self._bases: dict[tuple[int, int], Any] = {}
         self._warned: dict[str, int] = {}  # the step at which each warning was last given
+        zones = self._site.components(ThermalZone).items()
+        self._heaters = [
+            *self._site.components(HotWater),
+            *(n for n, z in zones if not z.deadband_k),
+        ]
+        self._present_kw: dict[str, float] = {}
         self.step = -1  # the last one observed
         shortest_s = GENSET_PERIOD_S if self._site.components(Genset) else SHORTEST_PERIOD_S
         self.min_period = ceil(shortest_s / timeline.step_s)  # steps in the shortest period
@@ -74,6 +81,8 @@ class Planner:
             self._tracker.observe(step, state, self.follower.import_kw)
             self.claimed_zones.observe(state)
             self.follower.observe(state)
+            read_kw = ((name, state[f"{name}.power_kw"]) for name in self._heaters)
+            self._present_kw = {name: kw for name, kw in read_kw if kw >= 0.0}
         return step, state
 
     @property
@@ -147,6 +156,7 @@ class Planner:
             self._final,
             later,
             lowest=tank_reserves_c(self._site),
+            present_kw=self._present_kw if effort.first_only else {},
             ready_early_s=self.follower.deadlines.ready_early_s,
             reserve_kwh=self._reserve_kwh(forecast),
             metered=self._tracker.meter,

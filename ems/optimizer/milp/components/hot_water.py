@@ -31,6 +31,7 @@ def add_hot_water(model: Model, name: str, tank: HotWater) -> None:
     message = f"{name} cannot end as warm as it began: it ends {{}} kWh short."
     model.penalise("final_kwh", short, last, 1.0, message)
     model.avoid(power, 0.1)
+    model.hold_steady(name, [(1.0, power)])
     if f"{name}.mode" not in problem.claimed:
         point = f"{name}.setpoint_kw"
         model.command(point, [(1.0, power)], lambda x: x[power].clip(0, tank.rated_kw))

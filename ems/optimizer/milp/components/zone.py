@@ -43,6 +43,8 @@ def add_zone(model: Model, name: str, params: ThermalZone) -> None:
     _add_comfort(model, group if len(alike) > 1 else name, zone, air, len(alike))
     low_c, high_c = zone.edges_c
     model.powers.append([(1.0, heat), (-1.0, cool)])
+    served = (zone.heating, heat), (zone.cooling, cool)
+    model.hold_steady(name, [(1 / mode.cop, moved) for mode, moved in served if mode])
 
     def heats(x: Floats) -> Floats:
         """An idle unit guards the nearer edge of the band, in case the forecast is wrong."""
