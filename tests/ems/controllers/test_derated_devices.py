@@ -102,3 +102,9 @@ def test_a_second_generator_stands_in_for_a_derated_one():
     result = run(devices, "self-consumption", fault, fuels=FUELS, duration="6h")
     assert result.kpi["unserved_kwh"] == pytest.approx(0, abs=1e-5)
     assert result.steps["generator_2.power_kw"].iloc[-1] == 0
+
+
+def test_biased_readings_of_a_zone_do_not_swing_the_battery():
+    faults = [{"kind": "bias", "at": "13.5h", "duration": "30h"}]
+    run = wattloop.run("demo", "self-consumption", changes={"faults": faults}, via="inprocess")
+    assert run.kpi["swings"] < 8  # where `stress` sees an oscillation

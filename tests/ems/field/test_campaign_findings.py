@@ -176,3 +176,19 @@ def test_a_reversed_battery_with_no_plausible_charge_swings_nothing():
     assert (
         broken("day-ahead+surplus", DrawnFault("sign_flip", "battery", 30, 50), duration="2d") == []
     )
+
+
+def test_a_stuck_thermometer_does_not_cut_the_morning_warm_up_short():
+    changes = dict.fromkeys(["devices.ev", "devices.dishwasher", "devices.water_heater"])
+    changes |= {"start": "2025-03-08T02:00", "duration": "6h"}
+    faults = [{"kind": "stuck", "target": "heat_pump.temperature_c", "at": "05:15"}]
+    steps = wattloop.run("home", "mpc", changes=changes | {"faults": faults}, via="inprocess").steps
+    assert steps["heat_pump.setpoint_c"].iloc[19] >= 19.5  # the band's edge from 07:00 on
+
+
+def test_mpc_stores_a_surplus_in_the_tank_without_jitter():
+    changes = {"start": "2025-03-06T09:00", "duration": "8h", "devices.ev": None}
+    run = wattloop.run(
+        "home", "mpc", changes=changes | {"devices.dishwasher": None}, via="inprocess"
+    )
+    assert run.steps["water_heater.power_kw"].max() > 1 and run.kpi["swings"] <= 1

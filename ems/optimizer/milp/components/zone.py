@@ -58,13 +58,22 @@ def add_zone(model: Model, name: str, params: ThermalZone) -> None:
         edges_c = np.minimum(x[air], low_c) - GUARD_K, np.maximum(x[air], high_c) + GUARD_K
         wanted_c = np.where(x[heat] + x[cool] > TOLERANCE, x[air], np.where(heats(x), *edges_c))
         # At full power, aim for the band at least, since only the reading may be outside it.
-        wanted_c = np.where(at_full_power(x, heat), np.maximum(wanted_c, low_c), wanted_c)
-        wanted_c = np.where(at_full_power(x, cool), np.minimum(wanted_c, high_c), wanted_c)
+        min_c, max_c = _with_next(model, low_c), -_with_next(model, -high_c)
+        wanted_c = np.where(at_full_power(x, heat), np.maximum(wanted_c, min_c), wanted_c)
+        wanted_c = np.where(at_full_power(x, cool), np.minimum(wanted_c, max_c), wanted_c)
         return wanted_c.clip(*params.setpoint_range_c)
 
     for member in alike:
         model.setpoints[f"{member}.mode"] = lambda x: np.where(heats(x), MODE_HEAT, MODE_COOL)
         model.setpoints[f"{member}.setpoint_c"] = setpoint_c
+
+
+def _with_next(model: Model, values: Floats | float) -> Floats:
+    """The higher of each period's value and the next one's, which holds from the period's end."""
+    own = np.broadcast_to(values, model.count)
+    highest, previous = own.astype(float), model.periods.previous
+    np.maximum.at(highest, previous[previous >= 0], own[previous >= 0])
+    return highest
 
 
 def _add_unit(model: Model, name: str, zone: ZonePredictor, count: int) -> tuple[Indices, Indices]:
