@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from configs.components import ELECTRICITY, Demand, Genset, Shiftable, ThermalZone
-from configs.flexible import HotWater
+from configs.flexible import HotWater, Vehicle
 from configs.site import Floats
 from ems.controllers import self_consumption
 from ems.dispatch.grid import GridMonitor
@@ -53,8 +53,9 @@ class Planner:
         self._bases: dict[tuple[int, int], Any] = {}
         self._warned: dict[str, int] = {}  # the step at which each warning was last given
         zones = self._site.components(ThermalZone).items()
-        self._heaters = [
+        self._steadied = [
             *self._site.components(HotWater),
+            *self._site.components(Vehicle),
             *(n for n, z in zones if not z.deadband_k),
         ]
         self._present_kw: dict[str, float] = {}
@@ -81,7 +82,7 @@ class Planner:
             self._tracker.observe(step, state, self.follower.import_kw)
             self.claimed_zones.observe(state)
             self.follower.observe(state)
-            read_kw = ((name, state[f"{name}.power_kw"]) for name in self._heaters)
+            read_kw = ((name, state[f"{name}.power_kw"]) for name in self._steadied)
             self._present_kw = {name: kw for name, kw in read_kw if kw >= 0.0}
         return step, state
 

@@ -82,6 +82,7 @@ def add_vehicle(model: Model, name: str, car: Vehicle) -> None:
     if len(modes) > 1:
         model.setpoints[f"{name}.phases"] = lambda x: offers(x)[1]
     model.powers.append([(1.0, mode.power) for mode in modes])
+    model.hold_steady(name, model.powers[-1])
 
 
 def _visits(model: Model, name: str, car: Vehicle) -> list[Visit]:
