@@ -42,6 +42,7 @@ class Inference:
     upper_bounds: set[str] = field(default_factory=set)  # heat of which some may have been vented
     # Whether a missing, frozen or reversed reading may have made the demand's estimate wrong.
     demand_is_doubtful: bool = False
+    held: set[str] = field(default_factory=set)  # readings for which an earlier value stands in
 
 
 class Estimate(StateWithGaps):

@@ -29,8 +29,10 @@ class FailSafe:
         meter, values = f"{self._grid}.power_kw", dict(state)
         if meter in values and not (trust_meter and isfinite(values[meter])):
             values[meter] = sum(self._limits.read_phases_kw(state))
+        held = given.inferred.held if isinstance(given, Estimate) else ()
         for name in self._loads.cars:
-            if isnan(values[point := f"{name}.power_kw"]):  # or its own draw would count twice
+            point = f"{name}.power_kw"
+            if isnan(values[point]) or point in held:  # or its own draw would count twice
                 in_force = {key: values[key] for key in self._full}
                 values[point] = self._loads.offer_kw(name, state, in_force)
         if isinstance(given, Estimate):

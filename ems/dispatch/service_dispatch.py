@@ -150,7 +150,10 @@ class ServiceDispatch:
         import_kw = min(import_kw, self._grid.import_kw) + self._reserve_kw
         draws = {name: self._loads.draw(name, state, loads) for name in self._surplus.priority}
         heating = [n for n in draws if n in self._loads.tanks and self._loads.is_heating(n, state)]
-        order = sorted(draws, key=lambda name: (not draws[name].mean_kw, name not in heating))
+        heating += self._surplus.suspect & self._loads.tanks.keys()
+        order = sorted(
+            draws, key=lambda n: (not (draws[n].mean_kw or n in heating), n not in heating)
+        )
         for name in reversed(order):
             if self._limits.are_kept(state, _in_force(loads, others), import_kw):
                 return

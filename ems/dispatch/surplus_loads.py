@@ -45,6 +45,11 @@ class SurplusLoads:
         self.setpoints: dict[str, float] = {}
         self.priority: list[str] = []
 
+    @property
+    def suspect(self) -> set[str]:
+        """The loads whose readings cannot be trusted."""
+        return self._deadlines.suspect
+
     def begin(self, state: State, later: Setpoints) -> None:
         """Switch off all that can wait. A load with a set point in `later` is left alone."""
         claimed = {point.partition(".")[0] for point in later}

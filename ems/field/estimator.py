@@ -79,7 +79,7 @@ class FieldEstimator:
             self._check.pause()
         elif self.meter:
             self._check.observe(flows, self._islanded, self._outage.meter_is_dead)
-        inferred = Inference(int(state.step > 0 and not momentary), self._islanded)
+        inferred = Inference(int(state.step > 0 and not momentary), self._islanded, held=held)
         short = not outdated and self._may_be_short(flows)
         self._available.estimate(values, flows, inferred, short)
         load_kw = self._load_kw(flows, outdated or self._check.is_stale, momentary, hours)

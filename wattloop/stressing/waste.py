@@ -97,6 +97,8 @@ class Audit:
         for first, end in edges.tolist():
             if self._misleading[first]:  # it takes some wrong moves to notice such a meter
                 wasteful[first : min(first + self._settling, end)] = False
+            elif sign > 0 and self._may_not_start[first]:
+                wasteful[first] = False
         by_step_kwh = np.where(wasteful, excess_kw, 0) * self._line.step_h
         sums_kwh = pd.Series(by_step_kwh[::-1]).rolling(self._day, min_periods=1).sum()
         from_step_kwh = np.where(wasteful, np.array(sums_kwh)[::-1], 0)
@@ -136,6 +138,12 @@ class Audit:
     @cached_property
     def _misleading(self) -> Mask:
         return self._during_and_after(self._trial.during(self._is_detectable))
+
+    @cached_property
+    def _may_not_start(self) -> Mask:
+        """Field sensors show only a step later that a device which should start is out."""
+        out = self._trial.during(lambda f: f.kind in ("outage", "car_asleep"))
+        return out & (self._trial.site.scenario.sensors == "field")
 
     @cached_property
     def _blameless(self) -> Mask:

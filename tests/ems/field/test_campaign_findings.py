@@ -192,3 +192,26 @@ def test_mpc_stores_a_surplus_in_the_tank_without_jitter():
         "home", "mpc", changes=changes | {"devices.dishwasher": None}, via="inprocess"
     )
     assert run.steps["water_heater.power_kw"].max() > 1 and run.kpi["swings"] <= 1
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        DrawnFault("sign_flip", "grid", 236, 30),
+        DrawnFault("stuck", "grid.power_kw", 59, 30),
+        DrawnFault("outage", "grid", 185, 76),
+        DrawnFault("outage", "heat_pump", 91, 40),
+        DrawnFault("stuck", None, 0, 131),
+        DrawnFault("sign_flip", None, 76, 30),
+    ],
+    ids=[
+        "reversed currents",
+        "frozen at zero",
+        "late car",
+        "heat pump out",
+        "all frozen",
+        "all reversed",
+    ],
+)
+def test_self_consumption_survives_on_the_home(fault):
+    assert broken("self-consumption", fault, name="home") == []
