@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import wattloop
-from benchmarks.optimizer import CASES, SYDNEY
+from benchmarks.optimizer import CASES
+from benchmarks.released import SYDNEY
 from wattloop.inputs.build import build_site
 from wattloop.regret import RegretScorer
 

@@ -22,7 +22,7 @@ from wattloop.cli.output import print_table
 RELEASE = "5924e22"
 ROOT = Path(__file__).parent.parent
 SYDNEY = "ausgrid_customer12_2011-2012.csv"
-TURNS = 5
+TURNS = 11
 
 Row = tuple[str, ...]
 Runner = Callable[[dict[str, Any]], dict[str, float]]

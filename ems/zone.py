@@ -24,9 +24,11 @@ class ZonePredictor(ZoneModel):
         self._outdoor, self._sun = f"{site.weather}.temperature_c", ".".join(sun)
         self._site, self._sun_input = site, site.input_key(*sun)
         self._time_s = nan  # of the last readings
+        self._outside: tuple[float, ...] = ()  # their weather, while the conditions are set from it
 
     def take_inputs(self, values: Callable[[str], Value]) -> None:
         """Set the conditions from a forecast, which `values` looks up by the site's input keys."""
+        self._outside = ()
         sun_w_m2 = values(self._sun_input) if self.params.solar_gain_m2 else 0.0
         self.set_conditions(
             values(self._outdoor), sun_w_m2, lambda k: values(self._site.input_key(self.name, k))
@@ -35,7 +37,9 @@ class ZonePredictor(ZoneModel):
     def take_readings(self, state: State) -> None:
         """Set the conditions from the readings, and from the zone's schedules for this step."""
         self._time_s = state["sim.time"]
-        self.set_conditions(state[self._outdoor], state[self._sun], self._scheduled)
+        if (outside := (state[self._outdoor], state[self._sun])) != self._outside or self.varies:
+            self._outside = outside
+            self.set_conditions(*outside, self._scheduled)
 
     def _schedule(self, key: str, hours: float) -> Floats:
         site, timeline = self._site, self._site.timeline

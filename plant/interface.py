@@ -71,7 +71,8 @@ class PlantInterface:
     def state(self) -> State:
         if self._state is None:
             simulation, timeline = self.simulation, self.site.timeline
-            simulation.run_until(simulation.env.now)
+            if (env := simulation.env).peek() <= env.now:
+                simulation.run_until(env.now)
             step, speed = simulation.step, self.clock.speed if self.clock else 0.0
             sim = [step, timeline.start_s + step * timeline.step_s, simulation.finished, speed]
             readings = self._measure()

@@ -99,16 +99,23 @@ class Rolling:
     def __init__(self, step_s: int) -> None:
         self._window = max(1, round(86400 / step_s))
         self._values = deque[float](maxlen=self._window)
-        self._sum = self._squares = self.mean = self.std = self.share_seen = 0.0
+        self._sum = self._squares = self.mean = 0.0
 
     def add(self, value: float) -> None:
-        oldest = self._values[0] if len(self._values) == self._window else 0.0
-        self._values.append(value)
+        values = self._values
+        oldest = values[0] if len(values) == self._window else 0.0
+        values.append(value)
         self._sum += value - oldest
         self._squares += value * value - oldest * oldest
-        self.share_seen = len(self._values) / self._window
-        self.mean = self._sum / len(self._values)
-        self.std = sqrt(max(0.0, self._squares / len(self._values) - self.mean * self.mean))
+        self.mean = self._sum / len(values)
+
+    @property
+    def share_seen(self) -> float:
+        return len(self._values) / self._window
+
+    @property
+    def std(self) -> float:
+        return sqrt(max(0.0, self._squares / len(self._values) - self.mean * self.mean))
 
 
 class SurplusRule:
@@ -125,7 +132,8 @@ class SurplusRule:
 
     def readings(self, state: State) -> tuple[float, float, float]:
         """The arguments of `observe`. The surplus is the sources' power less the loads'."""
-        surplus_kw = sum(state[p] for p in self._sources) - sum(state[p] for p in self._loads)
+        read = state.__getitem__
+        surplus_kw = sum(map(read, self._sources)) - sum(map(read, self._loads))
         return surplus_kw, state[self._weather[0]], state[self._weather[1]]
 
     def observe(self, surplus_kw: float, outdoor_c: float, irradiance_w_m2: float) -> None:

@@ -45,7 +45,7 @@ class HvacModel(DeviceModel[DeviceSpec]):
             )
             self.kw = -rated_kw if self._direction else 0.0
             return
-        response = model.response(hours)
+        response = model.step_response if hours == model.step_h else model.response(hours)
         free_c = model.drift_c(response, air_c, self.mass_temperature_c)
         power_kw = model.modulating_kw(response, free_c, self.mode, self.setpoint_c, rated_kw)
         self._direction, self.kw = -1 if power_kw < 0.0 else 1, -abs(power_kw)
@@ -74,6 +74,8 @@ class HvacModel(DeviceModel[DeviceSpec]):
             (air_c, self.mass_temperature_c), self._direction * -self.kw, hours
         )
         low_c, high_c = model.comfort_c
+        if low_c <= air_c <= high_c and low_c <= self.temperature_c <= high_c:
+            return
         outside_k = outside_band_k(air_c, low_c, high_c)
         outside_k += outside_band_k(self.temperature_c, low_c, high_c)
         self.building.totals.discomfort_kh += outside_k / 2 * hours
