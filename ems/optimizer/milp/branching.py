@@ -8,7 +8,7 @@ import numpy as np
 
 from configs.site import Floats
 from ems.optimizer.milp.constraints import Curve
-from ems.optimizer.milp.model import SCALE, Model
+from ems.optimizer.milp.model import Model
 from ems.optimizer.milp.program import Program, run_interruptibly
 from ems.optimizer.milp.relaxation import Cases, Relaxation, Solution, better
 
@@ -42,7 +42,7 @@ class Branching:
         self._is_long = relaxation.integer_periods.sum() > 2 * WINDOW
         nonlinear = any(isinstance(constraint, Curve) for constraint in model.constraints)
         gap = max(self._effort.gap, CURVE_GAP if nonlinear else 0.0)
-        self._tolerance = gap * max(abs(model.cost(first.x)) * model.per_money, SCALE)
+        self._tolerance = relaxation.tolerance(first, gap)
 
     def proves(self, current: Solution | None) -> bool:
         return current is not None and current.objective - self.bound <= self._tolerance

@@ -127,9 +127,12 @@ class Relaxation:
                 break
         return best
 
+    def tolerance(self, bound: Solution, gap: float) -> float:
+        """How far above `bound` an objective may be, for a relative `gap` in the cost."""
+        return gap * max(abs(self._model.cost(bound.x)) * self._model.per_money, SCALE)
+
     def _is_within(self, found: Solution | None, bound: Solution, gap: float) -> bool:
-        size = max(abs(self._model.cost(bound.x)) * self._model.per_money, SCALE)
-        return found is not None and found.objective <= bound.objective + gap * size
+        return found is not None and found.objective <= bound.objective + self.tolerance(bound, gap)
 
     def _dive(self, current: Solution | None) -> Solution | None:
         """Repair one constraint at a time, switches first, in the cheaper of its two ways."""
