@@ -14,9 +14,10 @@ from protocols.catalogue import Catalogue, Point, to_float32
 from protocols.state import State
 
 HOLD_S = 900.0  # the last good value stands in for this long, and for at least one step
-SENTINELS = frozenset({32767.0, -32768.0, 65535.0, 2.0**31, -(2.0**31), 2.0**32, 2.0**32 - 1})
+SENTINELS = frozenset({-9999, 32767, -32768, 65535, 2**31, -(2**31), 2**32, 2**32 - 1})
 HEADROOM, MIN_RANGE_KW = 20.0, 100.0  # a real site can be far larger than its scenario says
 LARGEST = 1e12
+AMPERES_PER_KW = 10.0  # all on one phase of 100 V
 TWO_WAY = ("storage", "grid", "flow")  # the roles of powers that may be negative
 RANGES = {"°C": (-90.0, 120.0), "W/m²": (0.0, 2000.0), "m/s": (0.0, 120.0), "kg": (0.0, LARGEST)}
 NOISE = {"": 0.05, "kW": 0.1, "W/m²": 50.0, "m/s": 1.0, "kg": 0.1}  # so far out is only clipped
@@ -143,6 +144,9 @@ def _ranges(points: Iterable[Point], site: Site) -> list[tuple[float, float]]:
             size_kw = sizes[group] if own else site_kw
             max_kw = min(max(MIN_RANGE_KW, HEADROOM * size_kw), LARGEST)
             return -max_kw if point.role in TWO_WAY or min(powers[group]) < 0 else 0.0, max_kw
+        if point.unit == "A":
+            max_a = min(max(MIN_RANGE_KW, HEADROOM * site_kw) * AMPERES_PER_KW, LARGEST)
+            return -max_a, max_a
         if point.role in COUNTERS:
             return 0.0, LARGEST
         low, high = (0.0, 1.0) if point.role == "soc" else RANGES.get(point.unit, (-inf, inf))

@@ -7,10 +7,11 @@ from operator import gt
 
 import numpy as np
 
-from configs.components import ELECTRICITY, Demand, Genset, Link, Source, Storage
+from configs.components import ELECTRICITY, Link, Source, Storage
 from configs.devices.grid_rules import PHASES, grid_rules
 from configs.fields import LARGEST
 from configs.site import Floats, Site
+from ems.dispatch.grid_meter import GridMeter
 from ems.dispatch.services import ServiceLoads, reading
 from ems.dispatch.storage import power_range_kw
 from ems.dispatch.zone_power import ZonePower
@@ -19,8 +20,7 @@ from protocols.state import State
 
 ROUNDING = 3e-6  # the share of a limit that float32 readings may hide
 DIMMING_S = 2 * 3600  # an unforeseen dimming is taken to last this long
-MISMATCH = 0.2  # the share by which reactive power may set currents apart from the meter's power
-CLEAR_KW = 2.0  # readings that differ by this much contradict each other
+MAX_RESERVE_SHARE = 0.2  # of a grid limit: no more is kept free for demand that no meter shows
 FIELD_MARGIN = 0.03  # with field sensors the meter shows the step before, so keep this share free
 
 
@@ -46,6 +46,7 @@ class GridLimits:
     def __init__(self, site: Site) -> None:
         self._site, self._loads, self._zones = site, ServiceLoads(site), ZonePower(site)
         self._grid, self._rules = grid_rules(site.scenario)
+        self.meter = GridMeter(site)
         self._usable = 1.0 - FIELD_MARGIN * (site.scenario.sensors == "field")
         self._batteries = site.components(Storage, ELECTRICITY)
         self._phase: dict[str, int | None] = {
@@ -55,29 +56,15 @@ class GridLimits:
             self._phase |= dict.fromkeys(link.devices, self._phase[name])
         self.allowed_kw = inf  # the dimming signal; without a reading, the lowest one so far
         self._lowest_kw, self._highest_kw = inf, 0.0
-        self._is_frozen = self._is_reversed = False
-        self._last_kw = nan, nan  # the meter's power, and that of its currents
-        # The most that the site can feed in beyond its measured sources and batteries.
-        self._unseen_kw = CLEAR_KW + sum(g.rated_kw for g in site.components(Genset).values())
-        demands = (site.input_key(n, d.series) for n, d in site.components(Demand).items())
-        if site.scenario.sensors != "field" or any((site.inputs[k] < 0.0).any() for k in demands):
-            self._unseen_kw = inf
 
     def observe(self, state: State) -> None:
         if self._rules.fuse_a or self._rules.is_dimmed:
             self._zones.observe(state)
-            self._observe_meter(state)
+            self.meter.observe(state)
         if self._rules.is_dimmed:
             kw = max(reading(state, f"{self._grid}.allowed_import_kw", self._lowest_kw), 0.0)
             self.allowed_kw, self._lowest_kw = kw, min(self._lowest_kw, kw)
             self._highest_kw = max(self._highest_kw, kw)
-
-    def _observe_meter(self, state: State) -> None:
-        kw, sum_kw = reading(state, f"{self._grid}.power_kw"), sum(self.read_phases_kw(state))
-        if kw != self._last_kw[0]:
-            self._is_frozen, self._last_kw = False, (kw, sum_kw)
-        elif abs(sum_kw - self._last_kw[1]) > CLEAR_KW:
-            self._is_frozen = True
 
     def forecast(self, count: int) -> dict[str, Floats]:
         """The dimming signal for `count` steps, if it is not known in advance."""
@@ -91,6 +78,11 @@ class GridLimits:
     def usable_kw(self) -> float:
         """The import to aim for at most under the dimming signal."""
         return self._usable * self.allowed_kw
+
+    @property
+    def total_kw(self) -> float:
+        """The most that the fuse and the dimming signal leave to a balanced import."""
+        return min(self.usable_kw, len(PHASES) * (self._rules.fuse_kw or inf))
 
     def _limits_kw(self) -> list[float]:
         return [self.usable_kw, *[self._usable * (self._rules.fuse_kw or inf)] * len(PHASES)]
@@ -151,11 +143,8 @@ class GridLimits:
         self, state: State, setpoints: Setpoints, import_kw: float, peaks: bool = True
     ) -> list[float]:
         """The highest import within the step under these set points: in all, then on each phase."""
-        loads, meter_kw = self._loads, reading(state, f"{self._grid}.power_kw")
-        sum_kw = sum(phases_kw := self.read_phases_kw(state))
-        # If the power is frozen, go by the currents. If one of them is reversed, assume an import.
-        if abs(sum_kw + meter_kw) < MISMATCH * sum_kw or (self._is_frozen and isfinite(sum_kw)):
-            meter_kw, import_kw = sum_kw, nan
+        loads, (meter_kw, phases_kw, is_corrected) = self._loads, self.meter.reading
+        import_kw = nan if is_corrected else import_kw
         read: list[tuple[int | None, float]] = []  # what each device draws in the readings
         coming: list[tuple[int | None, float]] = []
         above_mean_kw = 0.0
@@ -163,7 +152,7 @@ class GridLimits:
             draw, phase = loads.draw(name, state, setpoints), self._phase[name]
             read_phase, kw = phase, draw.peak_kw if peaks else draw.mean_kw
             if name in loads.cars:
-                read_phase = self._car_phase(name, reading(state, f"{name}.active_phases"))
+                read_phase = self._car_phase(name, loads.active_phases(name, state))
                 phase = self._car_phase(name, loads.phases(name, state, setpoints))
             read.append((read_phase, reading(state, f"{name}.power_kw", 0.0)))
             coming.append((phase, kw))
@@ -178,10 +167,6 @@ class GridLimits:
             read.append((self._phase[name], -reading(state, f"{name}.power_kw", 0.0)))
             limit_kw = setpoints.get(f"{name}.limit_kw", inf)  # `min` ignores a second value of NaN
             coming.append((self._phase[name], -min(self._available_kw(name, state), limit_kw)))
-        if -abs(meter_kw) < sum(kw for _, kw in read) - self._unseen_kw and meter_kw:
-            self._is_reversed = meter_kw < 0.0  # the site cannot be exporting this much
-        if self._is_reversed and sum_kw * reading(state, f"{self._grid}.power_kw") > 0.0:
-            meter_kw, import_kw, phases_kw = -meter_kw, nan, [-kw for kw in phases_kw]
         changes_kw = [
             sum(_share(phase, of) * kw for phase, kw in coming)
             - sum(_share(phase, of) * kw for phase, kw in read)
@@ -189,21 +174,12 @@ class GridLimits:
         ]
         metered_kw = meter_kw + changes_kw[0]
         flows_kw = [import_kw + above_mean_kw if isfinite(import_kw) else metered_kw]
-        for n, read_kw in zip(PHASES, self._checked(phases_kw, meter_kw), strict=True):
+        for n, read_kw in zip(PHASES, phases_kw, strict=True):
             unbalance_kw = read_kw + changes_kw[n] - metered_kw / 3
             if isnan(unbalance_kw):  # then all other devices are taken as balanced
                 unbalance_kw = sum((_share(phase, n) - 1 / 3) * kw for phase, kw in coming)
             flows_kw.append(flows_kw[0] / 3 + unbalance_kw)
         return flows_kw
-
-    def read_phases_kw(self, state: State) -> list[float]:
-        currents_a = (reading(state, f"{self._grid}.current_l{n}_a") for n in PHASES)
-        return [current_a * self._rules.voltage_v / 1000 for current_a in currents_a]
-
-    def _checked(self, phases_kw: list[float], meter_kw: float) -> list[float]:
-        """The power on each phase, or NaN if the currents do not add up to the meter's power."""
-        tolerance_kw = MISMATCH * (sum(map(abs, phases_kw)) + (self._rules.fuse_kw or 0.0))
-        return [nan] * len(PHASES) if abs(sum(phases_kw) - meter_kw) > tolerance_kw else phases_kw
 
     def _car_phase(self, name: str, phases: float) -> int | None:
         return (self._phase[name] or 1) if phases == 1 else None

@@ -10,7 +10,7 @@ from ems.dispatch.balance import BUILDING, PowerBalance, Unit, bus_numbers
 from ems.dispatch.demand import NetDemand
 from ems.dispatch.flexible_loads import FlexibleLoads
 from ems.dispatch.grid import GridMonitor
-from ems.dispatch.grid_limits import GridLimits
+from ems.dispatch.grid_limits import MAX_RESERVE_SHARE, GridLimits
 from ems.dispatch.merit_order import MeritOrder
 from ems.dispatch.services import reading
 from ems.dispatch.storage import BatteryBank
@@ -19,8 +19,6 @@ from ems.estimate import Estimate
 from ems.field.flows import AIM_KW
 from protocols.catalogue import Setpoints
 from protocols.state import State
-
-MAX_RESERVE_SHARE = 0.2  # of a grid limit: no more is kept free for an unseen rise in demand
 
 
 class ServiceDispatch:
@@ -46,8 +44,7 @@ class ServiceDispatch:
         self._genset_kw = sum(genset.rated_kw for genset in site.components(Genset).values())
         self._zones = site.components(ThermalZone) if site.scenario.sensors == "field" else {}
         self._may_feed_cars = site.scenario.ems.flexible.battery_to_car
-        self._fuse_kw = 3 * (grid_rules(site.scenario)[1].fuse_kw or inf)
-        sources = site.components(Source) if self._fuse_kw < inf else ()
+        sources = site.components(Source) if grid_rules(site.scenario)[1].fuse_a else ()
         self._uncurtailed = {f"{name}.limit_kw": nan for name in sources}
         self.import_kw = 0.0
         self.max_discharge_kw: dict[str, float] = {}
@@ -97,7 +94,7 @@ class ServiceDispatch:
         unused_kw = (
             z.rated_kw - reading(state, f"{n}.power_kw", 0.0) for n, z in self._zones.items()
         )
-        limit_kw = min(self._grid.import_kw, self._limits.usable_kw, self._fuse_kw)
+        limit_kw = min(self._grid.import_kw, self._limits.total_kw)
         return min(max([self._grid.reserve_kw, *unused_kw]), MAX_RESERVE_SHARE * limit_kw)
 
     def _choose_loads(
@@ -147,7 +144,8 @@ class ServiceDispatch:
         self, state: State, loads: dict[str, float], others: Setpoints, import_kw: float
     ) -> None:
         """Cut `loads` back, the least important first, until the fuse and dimming are kept."""
-        import_kw = min(import_kw, self._grid.import_kw) + self._reserve_kw
+        reserve_kw = self._reserve_kw
+        import_kw = min(import_kw, self._grid.import_kw) + reserve_kw
         draws = {name: self._loads.draw(name, state, loads) for name in self._surplus.priority}
         heating = [n for n in draws if n in self._loads.tanks and self._loads.is_heating(n, state)]
         heating += self._surplus.suspect & self._loads.tanks.keys()
@@ -161,18 +159,35 @@ class ServiceDispatch:
             self._cut(name, state, loads, others, import_kw)
             if draws[name].mean_kw and loads.get(f"{name}.current_a") == 0.0:
                 self._try_one_phase(name, draws[name].peak_kw, state, others, import_kw)
+                if self._try_min_current(name, state, others, import_kw - reserve_kw):
+                    import_kw, reserve_kw = import_kw - reserve_kw, 0.0
             import_kw += self._loads.draw(name, state, loads).mean_kw
 
     def _try_one_phase(
         self, name: str, kw: float, state: State, others: Setpoints, import_kw: float
     ) -> None:
         """A load on another phase may be all that stops a car."""
-        loads, car = self._surplus.setpoints, self._loads.cars[name]
-        trial = loads | {f"{name}.phases": 1.0, f"{name}.current_a": car.min_current_a}
-        with_car_kw = import_kw + self._loads.draw(name, state, trial).mean_kw
-        fits = self._limits.are_kept(state, _in_force(trial, others), with_car_kw)
+        fits = self._min_current_fits(name, state, {**others, f"{name}.phases": 1.0}, import_kw)
         if fits and self._surplus.drop_phases(name, kw):
-            self._cut(name, state, loads, others, import_kw)
+            self._cut(name, state, self._surplus.setpoints, others, import_kw)
+
+    def _try_min_current(
+        self, name: str, state: State, others: Setpoints, import_kw: float
+    ) -> bool:
+        """The reserve is only a precaution, so it does not stop a car that cannot wait."""
+        loads, point = self._surplus.setpoints, f"{name}.current_a"
+        is_stopped = not loads[point] and self._surplus.cannot_wait(name)
+        if fits := is_stopped and self._min_current_fits(name, state, others, import_kw):
+            loads[point] = self._loads.cars[name].min_current_a
+        return fits
+
+    def _min_current_fits(
+        self, name: str, state: State, others: Setpoints, import_kw: float
+    ) -> bool:
+        trial = _in_force(self._surplus.setpoints, others)
+        trial[f"{name}.current_a"] = self._loads.cars[name].min_current_a
+        with_car_kw = import_kw + self._loads.draw(name, state, trial).mean_kw
+        return self._limits.are_kept(state, trial, with_car_kw)
 
     def _cut(
         self, name: str, state: State, loads: dict[str, float], others: Setpoints, import_kw: float

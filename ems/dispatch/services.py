@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from configs.flexible import MODE_BLOCKED, MODE_BOOST, MODE_FORCED, STATUS_F, HotWater, Job, Vehicle
 from configs.site import Site
+from ems.estimate import Estimate
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
 TOP_WEIGHT = 0.3  # of a tank's upper thermometer in an estimate of its mean; cautiously low
+ONE_PHASE_MARGIN = 1.1  # the voltage may be this much above its nominal value
 OPEN_K = 0.2  # this near its set point, a thermostat is taken to have opened
 
 
@@ -41,25 +43,43 @@ class ServiceLoads:
     def draw(self, name: str, state: State, setpoints: Setpoints) -> Draw:
         if name in self.cars:
             return self._car(name, state, setpoints)
-        if name in self.jobs:
-            return self._job(name, state, setpoints)
-        draw = self._tank(name, state, setpoints)
+        draw = (self._job if name in self.jobs else self._tank)(name, state, setpoints)
         return Draw(0.0, draw.peak_kw) if draw.mean_kw and self._is_out(name, state) else draw
 
     def _is_out(self, name: str, state: State) -> bool:
-        """Whether a water heater draws nothing, although the set points in force make it heat."""
+        """Whether a tank or an appliance draws nothing, although its set points make it run."""
         if reading(state, f"{name}.power_kw") != 0.0:
             return False
+        if job := self.jobs.get(name):
+            window = job.calendar.at(now_s := state["sim.time"])
+            remaining_s = max(reading(state, f"{name}.remaining_s", 0.0), 0.0)
+            was_due = reading(state, f"{name}.run") == 1 or self.has_started(name, state)
+            was_open = window and window.begin_s <= now_s - self._step_s and state.step
+            before_s = min(remaining_s + self._step_s, job.run_s)  # its profile may have a pause
+            return bool(was_due and was_open and job.part(before_s)[0])
         in_force = {f"{name}.{k}": reading(state, f"{name}.{k}") for k in ("mode", "setpoint_kw")}
         return self._tank(name, state, in_force).mean_kw > 0.0
 
     def phases(self, name: str, state: State, setpoints: Setpoints) -> float:
         """The phases that a car will charge on. A wallbox that has not followed stays as it is."""
-        active, ordered = (reading(state, f"{name}.{key}") for key in ("active_phases", "phases"))
-        car, wanted = self.cars[name], setpoints.get(f"{name}.phases", nan)
-        if abs(active - ordered) == 2 and car.dead_time_s < self._step_s:
-            return active
-        return car.phases[-1] if isnan(wanted) else wanted
+        if self.ignores_phases(name, state):
+            return self.active_phases(name, state)
+        wanted = setpoints.get(f"{name}.phases", nan)
+        return self.cars[name].phases[-1] if isnan(wanted) else wanted
+
+    def active_phases(self, name: str, state: State) -> float:
+        """As they are read, unless the car draws more than one phase can give."""
+        car = self.cars[name]
+        if reading(state, f"{name}.power_kw") > ONE_PHASE_MARGIN * car.power_kw(
+            car.max_current_a, 1
+        ):
+            return car.phases[-1]
+        return reading(state, f"{name}.active_phases")
+
+    def ignores_phases(self, name: str, state: State) -> bool:
+        """Whether a wallbox has not followed the last change of phases."""
+        active, ordered = self.active_phases(name, state), reading(state, f"{name}.phases")
+        return {active, ordered} == {1, 3} and self.cars[name].dead_time_s < self._step_s
 
     def offer_kw(self, name: str, state: State, setpoints: Setpoints) -> float:
         car, current_a = self.cars[name], setpoints.get(f"{name}.current_a", nan)
@@ -76,7 +96,9 @@ class ServiceLoads:
         hours = (left_s if 0.0 < left_s < self._step_s else self._step_s) / 3600
         gain_kwh = car.gain_kwh(reading(state, f"{name}.soc", 0.0), offer_kw, hours)
         drawn_kwh = gain_kwh * offer_kw / car.stored_kw(offer_kw)
-        return Draw(drawn_kwh * 3600 / self._step_s, drawn_kwh / hours)
+        # The taper may begin later than the reading of the charge says.
+        read_kw = reading(state, f"{name}.power_kw", 0.0) * isinstance(state, Estimate)
+        return Draw(drawn_kwh * 3600 / self._step_s, max(drawn_kwh / hours, min(read_kw, offer_kw)))
 
     def has_started(self, name: str, state: State) -> bool:
         """Whether an appliance is in a run that it will not interrupt."""

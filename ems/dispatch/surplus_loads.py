@@ -17,6 +17,7 @@ from ems.planning.deadlines import SOC_ROUNDING, Deadlines
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
+PHASE_RETRY_S = 4 * 3600  # a wallbox that ignored a change of phases is not asked again sooner
 TRIAL_AFTER_S, TRIAL_AFTER_STEPS = 900.0, 3  # of curtailment; the longer of these
 
 
@@ -42,6 +43,7 @@ class SurplusLoads:
         self._switches = {name: DelayedSwitch(rules, self._step_s) for name in loads.jobs}
         self._late_jobs: set[str] = set()
         self._curtailed_s = 0.0
+        self._ignored_s = dict.fromkeys(loads.cars, -inf)  # when each last kept its phases
         self.setpoints: dict[str, float] = {}
         self.priority: list[str] = []
 
@@ -59,6 +61,8 @@ class SurplusLoads:
         for name in self._own:
             if name in loads.cars:
                 self._offer(name, 0.0)
+                if loads.ignores_phases(name, state):
+                    self._ignored_s[name] = state["sim.time"]
             elif name in loads.jobs:
                 self.setpoints[f"{name}.run"] = 0.0
             elif name in loads.tanks:  # its own thermostat keeps the water hot, whatever we read
@@ -119,16 +123,22 @@ class SurplusLoads:
                 thermostat_kw = self.loads.draw(name, state, self.setpoints).mean_kw
                 balance.fed_kw[bus] += thermostat_kw
                 kw = clamp(spare_kw + thermostat_kw, 0.0, self.loads.tanks[name].rated_kw)
-                self.setpoints[f"{name}.setpoint_kw"] = kw if spare_kw > 0.0 else 0.0
+                self.setpoints[f"{name}.setpoint_kw"] = kw
                 self._draw(name, balance)
         for unit in stored:
             balance.move(unit, 0.0)
 
+    def cannot_wait(self, name: str) -> bool:
+        """Whether a car charges for its deadline, and not for the surplus."""
+        return self._forced.get(f"{name}.current_a", 0.0) > 0.0
+
     def drop_phases(self, name: str, kw: float) -> bool:
-        """Offer a car this power on its fewest phases, if it is on more."""
-        if (box := self._boxes[name]).phases == self.loads.cars[name].phases[0]:
+        """Offer a car this power on its fewest phases, if it is on more and is likely to follow."""
+        box, now_s = self._boxes[name], self._state["sim.time"]
+        is_stuck = now_s - self._ignored_s[name] < PHASE_RETRY_S
+        if is_stuck or box.phases == self.loads.cars[name].phases[0]:
             return False
-        box.drop_phases(self._state["sim.time"])
+        box.drop_phases(now_s)
         self._offer(name, kw)
         return True
 

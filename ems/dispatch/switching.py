@@ -3,9 +3,12 @@
 from math import inf
 
 from configs.ems import FlexibleLoadRules
-from configs.flexible import Vehicle
+from configs.flexible import STATUS_B2, Vehicle
+from ems.dispatch.services import reading
+from protocols.state import State
 
 START_MARGIN = 1.05  # a load starts, or takes more phases, at this multiple of its minimum power
+WAKING_STEPS = 4  # a car that ignores its offer is woken at most once in so many steps
 PHASE_HOLD_S = 600.0  # after a change of phases, a wallbox is not switched up for this long
 
 
@@ -91,3 +94,22 @@ class Wallbox:
         if phases < self.phases or (phases > self.phases and is_free):
             self.phases = phases
             self._switched_s = now_s if self.charging.is_on else -inf
+
+
+def is_asleep(name: str, state: State) -> bool:
+    """Whether a car that is not full ignores its offer."""
+    return reading(state, f"{name}.status") == STATUS_B2 and reading(state, f"{name}.soc") < 0.99
+
+
+class CarWaker:
+    """A sleeping car wakes at a new offer, so its offer is withdrawn for one step."""
+
+    def __init__(self, step_s: float) -> None:
+        self._interval_s, self._paused_s = WAKING_STEPS * step_s, dict[str, float]()
+
+    def pauses(self, name: str, state: State) -> bool:
+        """Whether to offer nothing in this step."""
+        is_due = state["sim.time"] - self._paused_s.get(name, -inf) >= self._interval_s
+        if pauses := is_due and is_asleep(name, state):
+            self._paused_s[name] = state["sim.time"]
+        return pauses

@@ -1,7 +1,7 @@
 """Turns the readings of a real site into the full state that the built-in controllers need."""
 
 from collections.abc import Callable, Collection, Iterator
-from math import expm1, isnan, nan
+from math import isnan, nan
 
 from configs.components import ELECTRICITY, Demand, Genset, GridConnection, Source, Storage
 from configs.site import Site
@@ -11,6 +11,8 @@ from ems.estimate import Estimate, Inference, StateWithGaps
 from ems.field.charge import ChargeCounter
 from ems.field.curtailment import AvailablePower
 from ems.field.flows import AIM_KW, ZERO_KW, FlowReader, Flows, Values, has_own_loop
+from ems.field.frozen_loads import FrozenLoads
+from ems.field.load_filter import LoadFilter
 from ems.field.loads import LoadSplit
 from ems.field.meter_check import MeterCheck
 from ems.field.outage import OutageDetector
@@ -19,7 +21,6 @@ from ems.plausibility import Validator
 from protocols.catalogue import Catalogue, Setpoints
 from protocols.state import State
 
-SKEW_S = 3.0  # real devices are not read at one instant, so their sum is smoothed over this time
 SHED_SHARE = 0.25  # while load may be shed, the demand is guessed to be this much higher
 MIN_RESERVE_SHARE, RESERVE_HALF_LIFE_H = 0.25, 48.0
 TAKEN_AS_ZERO = ("unserved", "interrupted", "shortfall", "loss", "vented", "dumped")
@@ -41,6 +42,7 @@ class FieldEstimator:
         self._thermal, self.meter = ThermalEstimator(site, catalogue), self._read_flows.meter
         self._outage = OutageDetector(self._read_flows.grid, step_s)
         self._check = MeterCheck(self.meter, step_s, self._loads.can_generate, note)
+        self._frozen_loads = FrozenLoads(site, note)
 
         self._zeros = {p.name: 0.0 for p in catalogue.device_points if p.role in TAKEN_AS_ZERO}
         self._gensets = site.components(Genset)
@@ -49,7 +51,7 @@ class FieldEstimator:
             note("warning", message)
         self._last: Flows | None = None
         self._answered = dict.fromkeys(self._gensets, (nan, nan))  # each one's power and set point
-        self._time_s = self._last_load_kw = nan
+        self._load_filter, self._time_s = LoadFilter(self._loads.can_generate), nan
         self._note, self._has_warned, self._demand_kw = note, False, 0.0
         self._rise_kw, self._islanded, self._tested = 0.0, not self.meter, dict[str, float]()
 
@@ -68,6 +70,10 @@ class FieldEstimator:
         assumed = self._assume_gensets_follow(values, held)
         gaps = {point: cause for point, cause in gaps.items() if point not in assumed}
         flows = self._read_flows(values)
+        meter_kw = flows.currents_kw if self.meter_has_failed else flows.grid_kw
+        if frozen := self._frozen_loads(state, meter_kw + flows.feed_kw):
+            values, gaps = values | dict.fromkeys(frozen, nan), gaps | {p: p for p in frozen}
+            flows = self._read_flows(values)
         missing = held.intersection(self._read_flows.points)
         # Without its charge, no test can tell whether such a battery's reading is reversed.
         reversed_ = any(battery.opposes and isnan(battery.soc) for battery in flows.batteries)
@@ -82,7 +88,7 @@ class FieldEstimator:
         inferred = Inference(int(state.step > 0 and not momentary), self._islanded, held=held)
         short = not outdated and self._may_be_short(flows)
         self._available.estimate(values, flows, inferred, short)
-        load_kw = self._load_kw(flows, outdated or self._check.is_stale, momentary, hours)
+        load_kw = self._load_filter(flows, outdated or self._check.is_stale, momentary, hours)
         guess_kw = self._shed_kw(flows, load_kw, short)
         self._loads.estimate(values, load_kw, guess_kw, inferred)
         self._thermal.estimate(values, hours, inferred)
@@ -155,19 +161,6 @@ class FieldEstimator:
             )
         return max(SHED_SHARE * load_kw, 0.05 * self._genset_kw, 0.05, lost_kw)
 
-    def _load_kw(self, flows: Flows, outdated: bool, momentary: bool, hours: float) -> float:
-        """The demand that was met. While a reading is outdated, the last estimate stands."""
-        load_kw, last = flows.load_kw, self._last
-        if last and not isnan(load_kw + self._last_load_kw):
-            gain = -expm1(-hours * 3600 / SKEW_S) if momentary else 1.0
-            gain = min(gain, 0.5) if _battery_reading_stands_still(last, flows) else gain
-            if outdated or gain < 0.99:
-                load_kw = self._last_load_kw + gain * (not outdated) * (
-                    load_kw - self._last_load_kw
-                )
-        self._last_load_kw = load_kw
-        return load_kw
-
     def _may_be_short(self, flows: Flows) -> bool:
         """Whether nothing could have supplied more, so that load may have been shed unseen."""
         if not (self._islanded or flows.at_import_limit) or flows.turned_down:
@@ -217,12 +210,3 @@ def _limits(site: Site, grid: GridConnection | None) -> Iterator[str]:
             f"With no grid and no battery, field sensors cannot tell curtailment of {sources} "
             f"from lost load, so {gensets} will run in its place."
         )
-
-
-def _battery_reading_stands_still(last: Flows, now: Flows) -> bool:
-    """If that reading is stuck, the estimate mirrors each command, and full gain would swing."""
-    return now.meter_kw != last.meter_kw and any(
-        battery.kw == before.kw and abs(battery.setpoint_kw - before.setpoint_kw) > ZERO_KW
-        for before, battery in zip(last.batteries, now.batteries, strict=True)
-        if (battery.has_charge if battery.setpoint_kw > 0.0 else battery.has_room)
-    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import isnan, nan
 
 from configs.components import ELECTRICITY, Demand, Genset, GridConnection, Link, Source, Storage
+from configs.devices.grid_rules import PHASES, grid_rules
 from configs.physics.battery import min_power_kw
 from configs.physics.link import building_side_kw
 from configs.site import Site
@@ -83,6 +84,7 @@ class Flows:
     time_s: float
     meter_kw: float  # 0 without a grid
     grid_kw: float  # the same, after the transformer
+    currents_kw: float  # the meter's power by its phase currents, or NaN
     feed_kw: float  # of all measured devices but the grid and the loads
     sources_kw: float
     batteries: list[Battery]
@@ -112,6 +114,8 @@ class FlowReader:
         self._links = site.components(Link)
         name, self.grid = next(iter(site.components(GridConnection).items()), ("", NO_GRID))
         self.meter, self._grid_bus = f"{name}.power_kw" if name else "", bus_of.get(name, BUILDING)
+        self._currents = [f"{name}.current_l{n}_a" for n in PHASES]
+        self._kw_per_a = grid_rules(site.scenario)[1].voltage_v / 1000
         loads = {f"{n}.{d.point}" for n, d in site.components(Demand, ELECTRICITY).items()}
         self._powers = [
             (point.name, point.sign, bus_of[point.device])
@@ -158,6 +162,7 @@ class FlowReader:
             values["sim.time"],
             meter_kw,
             grid_kw,
+            self._kw_per_a * sum(values.get(point, nan) for point in self._currents),
             feed_kw,
             sum(kw[name] for name in self._sources),
             batteries,

@@ -16,6 +16,7 @@ from ems.field.outage import moved_alone
 Fault = Literal["frozen", "reversed"]
 
 VISIBLE_KW = 0.04  # any meter shows a change of this size
+CLEAR_KW = 1.0  # the phase currents show a change of this size, despite reactive power
 UPDATE_S = 10.0  # a working meter has a new value within this time
 # Each of these times is in seconds and in steps, and the longer one holds.
 STILL = 300.0, 6  # a reading that has not changed for so long is tested
@@ -24,7 +25,7 @@ MOVE = 120.0, 2  # a battery that has not followed by then is not going to
 LINGER = 30.0, 3
 NEGATIVE_LOAD_RETEST_S = 3600.0  # a site may have a source that the EMS does not know of
 DOUBT_SCORE, LINGERING_SCORE, UNTESTED_SCORE = 1.5, 0.8, 5.0
-MOVES_TO_FAIL, MOVES_TO_RECOVER, MAX_MOVES = 3, 2, 6
+MOVES_TO_FAIL, MOVES_TO_RECOVER, MAX_MOVES, MAX_UNCLEAR_MOVES = 3, 2, 6, 3
 
 REASONS = {
     "frozen": "is frozen: it stays at {kw:g} kW although the EMS has changed the site's power",
@@ -43,6 +44,10 @@ class _Test:
     wrong: int = 0
     right: int = 0
     arrived_s: float = inf
+
+    @property
+    def is_open(self) -> bool:
+        return self.moves < MAX_MOVES and self.moves - self.wrong - self.right < MAX_UNCLEAR_MOVES
 
     @property
     def target_kw(self) -> float:
@@ -81,7 +86,7 @@ class MeterCheck:
         moved_kw = moved_alone(self._changed, flows, VISIBLE_KW)
         self.is_stale = bool(moved_kw) and not _is_held(flows)
         self._compare(flows)
-        if dead:
+        if dead or self._is_contradicted(self._changed, flows):
             self._fail("frozen")
         elif islanded and not self.fault:
             self._test = None
@@ -109,6 +114,13 @@ class MeterCheck:
         self.is_stale = False
         if not self.fault:
             self._changed = None
+
+    def _is_contradicted(self, changed: Flows, flows: Flows) -> bool:
+        """Whether the power stands still, while the devices and the currents show the same move."""
+        drawn_kw = changed.feed_kw - flows.feed_kw
+        currents_kw = flows.currents_kw - changed.currents_kw
+        agree = drawn_kw * currents_kw > 0.0 and min(abs(drawn_kw), abs(currents_kw)) > CLEAR_KW
+        return agree and flows.time_s - changed.time_s >= UPDATE_S
 
     def _has_lasted(self, since_s: float, flows: Flows, time: tuple[float, int]) -> bool:
         return flows.time_s - since_s >= max(time[0], time[1] * self._step_s)
@@ -205,7 +217,7 @@ class MeterCheck:
             self._fail(test.suspected)
         elif self.fault and test.right >= MOVES_TO_RECOVER:
             self._recover()
-        elif test.moves < MAX_MOVES and bool(test.right) == bool(self.fault):
+        elif test.is_open and bool(test.right) == bool(self.fault):
             return None
         return self._end(flows)
 

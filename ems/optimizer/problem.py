@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,6 +93,11 @@ class Effort:
     prove: bool = True  # whether a long plan is searched as a whole, and not just window by window
 
 
+class Steady(NamedTuple):
+    kw: float
+    min_gain: float  # for each kWh of a change, as a share of the highest price
+
+
 @dataclass(frozen=True)
 class Problem:
     """A site, its present state, and its forecast."""
@@ -112,10 +117,12 @@ class Problem:
     """How much unserved demand, shortfall and discomfort go without a penalty."""
     lowest: Mapping[str, float] = field(default_factory=dict)
     """Keyed as `start`: the mean temperature to keep in a hot water tank, if not the usual one."""
-    present_kw: Mapping[str, float] = field(default_factory=dict)
+    steady: Mapping[str, Steady] = field(default_factory=dict)
     """By device, the powers that the first period should leave only for a clear gain."""
     ready_early_s: float = 0.0
     """How long before it leaves a car should have its target, where that is possible."""
+    comfort_early: bool = False
+    """Whether a zone should reach a narrower band one step ahead, where that is possible."""
     reserve_kwh: float = 0.0
     """What each battery should hold after the first period, if that costs next to nothing."""
     metered: Meter | None = None

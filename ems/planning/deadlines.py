@@ -5,11 +5,12 @@ from math import inf, isnan, nan
 
 from configs.components import GridConnection
 from configs.devices.grid_rules import grid_rules
-from configs.flexible import STATUS_B2, TAP_C, HotWater, Job, Vehicle
+from configs.flexible import TAP_C, HotWater, Job, Vehicle
 from configs.site import Site
 from ems.dispatch.car_check import DISTRUST_S, SAME_DEPARTURE_S, CarCheck
 from ems.dispatch.grid_limits import DIMMING_S
 from ems.dispatch.services import ServiceLoads, reading, tank_mean_c
+from ems.dispatch.switching import CarWaker, is_asleep
 from ems.setup import ignore
 from protocols.catalogue import Setpoints
 from protocols.state import State
@@ -18,7 +19,6 @@ RESERVE_C = 45.0  # a tank's mean temperature is kept this high while its draws 
 SPARE_TIME = 0.1  # the share by which charging may take longer than an uncertain plan expects
 SPARE_TIME_IF_LIMITED = 0.3  # the same where other loads can take the car's power
 ROUNDING_S, SOC_ROUNDING = 0.5, 5e-7
-WAKING_STEPS = 4  # a car that ignores its offer is woken at most once in so many steps
 
 
 def tank_reserves_c(site: Site) -> dict[str, float]:
@@ -73,19 +73,16 @@ class Deadlines:
         self._last: dict[str, tuple[float, ...]] = {}  # readings that should change in each step
         self.suspect: set[str] = set()
         self._checks = {name: CarCheck(name, car) for name, car in self._loads.cars.items()}
-        self._note, self._woken_s = note, dict.fromkeys(self._checks, -inf)
-        self._charging_s = 0.0  # that the cars still need, in turns if they share a limit
+        self._note, self._waker = note, CarWaker(self._step_s)
         self.urgent: set[str] = set()
         self.surprises: dict[str, float] = {}
 
-    @property
-    def ready_early_s(self) -> float:
+    def ready_early_s(self, state: State) -> float:
         """A plan that has each car charged this long before it leaves need not be overruled."""
-        return self._dimming_s + self._correction_s + self._spare * self._charging_s
+        return self._dimming_s + self._correction_s + self._spare * self._time_to_charge_s(state)
 
     def observe(self, state: State) -> None:
         now_s, self.suspect = state["sim.time"], set()
-        self._charging_s = self._time_to_charge_s(state)
         for name, car in self._loads.cars.items():
             left_s = reading(state, f"{name}.leaves_in_s", 0.0)
             self._note_if_stuck(name, (left_s,), should_change=left_s > 0.0)
@@ -111,6 +108,7 @@ class Deadlines:
             self._note_if_stuck(name, temperatures_c, moves and now_c < tank.max_c - 0.01)
 
     def _time_to_charge_s(self, state: State) -> float:
+        """What the cars still need, in turns if they share a limit."""
         longest_h = total_kwh = 0.0
         supply_kw = self._import_kw
         for name, car in () if self._is_exact else self._loads.cars.items():
@@ -157,15 +155,15 @@ class Deadlines:
             # A car that plugs in during the step must not set the month's peak.
             return fastest | {point: car.min_current_a} if self._bills_peaks else fastest
         target_soc = min(target_soc, 1.0)
-        asleep = reading(state, f"{name}.status") == STATUS_B2 and soc < 0.99
         phases = self._loads.phases(name, state, planned)
         if soc >= target_soc - SOC_ROUNDING:
             self.urgent.discard(name)
-        elif asleep or self._is_late(name, car, state, planned, soc, target_soc, left_s):
+        elif is_asleep(name, state) or self._is_late(
+            name, car, state, planned, soc, target_soc, left_s
+        ):
             self.urgent.add(name)  # until it has its target, so that the offer does not swing
-        if asleep and state["sim.time"] - self._woken_s[name] >= WAKING_STEPS * self._step_s:
-            self._woken_s[name] = state["sim.time"]
-            return {point: 0.0}  # the next step's offer is a new one, which wakes the car
+        if self._waker.pauses(name, state):
+            return {point: 0.0}
         if name in self.urgent:
             return fastest | {point: self._current_to_finish_a(car, soc, target_soc, left_s)}
         if (wanted := planned.get(f"{name}.phases", phases)) != phases and planned[point]:

@@ -93,7 +93,7 @@ class Follower:
         state: State,
         planned: Setpoints,
         later: Setpoints,
-        planned_kw: float = nan,
+        planned_kw: float | None = None,
         imports: bool = True,
         exports: bool = True,
     ) -> Setpoints:
@@ -112,7 +112,7 @@ class Follower:
             overdue_kw, _ = self._loads.range_kw(name, state, {})
             if overdue_kw > planned.get(point := f"{name}.setpoint_kw", nan):
                 planned[point] = overdue_kw
-        covers = self._curtails and not imports and isnan(planned_kw)
+        covers = self._curtails and not imports and planned_kw is None
         import_kw = 0.0 if covers else self._max_import_kw
         forbidden = self._forbidden + [-1] * (isinstance(state, Estimate) and not exports)
         setpoints = self._keep_limits(state, planned, later, planned_kw, import_kw, forbidden)
@@ -146,7 +146,7 @@ class Follower:
         state: State,
         planned: Setpoints,
         later: Setpoints,
-        planned_kw: float,
+        planned_kw: float | None,
         import_kw: float,
         forbidden: list[int],
     ) -> Setpoints | None:
@@ -164,7 +164,9 @@ class Follower:
         balance = self._balance(state, {**setpoints, **later})
         if not isfinite(sum(balance.fed_kw)):
             return None
-        more_kw = self.missing_kw(state, {**planned, **later}) - planned_kw
+        more_kw = (
+            0.0 if planned_kw is None else self.missing_kw(state, {**planned, **later}) - planned_kw
+        )
         own = self._place_batteries(balance, state, planned, later)
         placed_kw, units = {point: unit.kw for point, unit in own.items()}, list(own.values())
         for unit in units if abs(more_kw) > NOTICEABLE_KW else ():

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from configs.components import ELECTRICITY, Demand, Genset, Shiftable, ThermalZone
-from configs.flexible import HotWater, Vehicle
+from configs.components import ELECTRICITY, Demand, Genset, Shiftable
 from configs.site import Floats
 from ems.controllers import self_consumption
 from ems.dispatch.grid import GridMonitor
@@ -27,6 +26,7 @@ from ems.optimizer.problem import (
 from ems.planning.claimed_zones import ClaimedZones
 from ems.planning.deadlines import tank_reserves_c
 from ems.planning.follower import Follower
+from ems.planning.steadiness import Steadiness
 from ems.planning.tracker import Tracker
 from ems.setup import Setup
 from protocols.catalogue import Catalogue, Setpoints
@@ -52,13 +52,8 @@ class Planner:
         self._held: dict[str, float] = {}  # the points that plans have set, each with NaN
         self._bases: dict[tuple[int, int], Any] = {}
         self._warned: dict[str, int] = {}  # the step at which each warning was last given
-        zones = self._site.components(ThermalZone).items()
-        self._steadied = [
-            *self._site.components(HotWater),
-            *self._site.components(Vehicle),
-            *(n for n, z in zones if not z.deadband_k),
-        ]
-        self._present_kw: dict[str, float] = {}
+        self._steadiness = Steadiness(self._site)
+        self._ready_early_s = 0.0
         self.step = -1  # the last one observed
         shortest_s = GENSET_PERIOD_S if self._site.components(Genset) else SHORTEST_PERIOD_S
         self.min_period = ceil(shortest_s / timeline.step_s)  # steps in the shortest period
@@ -82,8 +77,8 @@ class Planner:
             self._tracker.observe(step, state, self.follower.import_kw)
             self.claimed_zones.observe(state)
             self.follower.observe(state)
-            read_kw = ((name, state[f"{name}.power_kw"]) for name in self._steadied)
-            self._present_kw = {name: kw for name, kw in read_kw if kw >= 0.0}
+            self._ready_early_s = self.follower.deadlines.ready_early_s(state)
+            self._steadiness.observe(state)
         return step, state
 
     @property
@@ -157,8 +152,9 @@ class Planner:
             self._final,
             later,
             lowest=tank_reserves_c(self._site),
-            present_kw=self._present_kw if effort.first_only else {},
-            ready_early_s=self.follower.deadlines.ready_early_s,
+            steady=self._steadiness.loads if effort.first_only else {},
+            comfort_early=self._site.scenario.sensors == "field",
+            ready_early_s=self._ready_early_s,
             reserve_kwh=self._reserve_kwh(forecast),
             metered=self._tracker.meter,
             effort=effort,
@@ -170,6 +166,7 @@ class Planner:
             self._warn(f"The solver failed, so self-consumption takes over: {error}.")
             return None
         self._held |= dict.fromkeys(schedule.setpoints, nan)
+        self._steadiness.expect(schedule)
         self.follower.expect(forecast, self.step)
         for warning in schedule.warnings:
             self._warn(warning)

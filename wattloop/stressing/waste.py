@@ -141,9 +141,12 @@ class Audit:
 
     @cached_property
     def _may_not_start(self) -> Mask:
-        """Field sensors show only a step later that a device which should start is out."""
-        out = self._trial.during(lambda f: f.kind in ("outage", "car_asleep"))
-        return out & (self._trial.site.scenario.sensors == "field")
+        """Field sensors show only a step later that a load does not draw what it should."""
+        trial, kinds = self._trial, (*ON_DEVICES, "car_asleep")
+        loads = {point.device for point in trial.catalogue.with_role("consumption", ELECTRICITY)}
+        loads |= {trial.site.group_of[name] for name in loads}
+        out = trial.during(lambda fault: fault.kind in kinds and fault.target in loads)
+        return out & (trial.site.scenario.sensors == "field")
 
     @cached_property
     def _blameless(self) -> Mask:

@@ -33,7 +33,6 @@ PENALTIES = {
     "unserved_kwh": 1e5,
 }
 TIE_BREAK = 1e-6  # too small to outweigh a real difference in price
-MOVING = 0.01  # of the highest price: the least that a kWh must gain for a power to change
 POSTPONING = 50  # in tie-breaks: the most that a kWh gains by flowing later
 CYCLING = 2 * POSTPONING + 1  # a kWh through storage postpones two flows, and must not gain by it
 SCALE = 1e3  # of the objective, which lifts a tie-break well above the solver's tolerance
@@ -261,11 +260,11 @@ class Model:
 
     def hold_steady(self, device: str, power: list[Term]) -> None:
         """Give a price to moving a device from its present power, so that plans do not jitter."""
-        if (kw := self.problem.present_kw.get(device)) is not None:
+        if steady := self.problem.steady.get(device):
             rise, fall = self.program.columns(1), self.program.columns(1)
             first = [(np.ravel(factor)[:1], columns[:1]) for factor, columns in power]
-            self.program.rows(1, kw, kw, *first, (-1.0, rise), (1.0, fall))
-            self.program.cost[[*rise, *fall]] = SCALE * MOVING * self.periods.hours[0]
+            self.program.rows(1, steady.kw, steady.kw, *first, (-1.0, rise), (1.0, fall))
+            self.program.cost[[*rise, *fall]] = SCALE * steady.min_gain * self.periods.hours[0]
 
     def penalise(
         self, kind: str, columns: Indices, when: Indices, factor: Values, message: str

@@ -16,6 +16,7 @@ from ems.optimizer.problem import Indices
 from ems.zone import ZonePredictor
 
 GUARD_K = 5e-4  # a resting unit's set point is this far outside the band, beyond any rounding
+EARLY_H = 0.25  # the longest period that a zone is ready ahead of time, unless a step is longer
 TRICKLE_KW = 1e-3  # the minimum cooling that is sure to make the unit run
 
 
@@ -42,6 +43,8 @@ def add_zone(model: Model, name: str, params: ThermalZone) -> None:
     air = _add_temperatures(model, zone, [(1.0, heat), (-1.0, cool)])
     _add_comfort(model, group if len(alike) > 1 else name, zone, air, len(alike))
     low_c, high_c = zone.edges_c
+    if problem.comfort_early and np.ndim(low_c + high_c):
+        _be_ready_early(model, zone, air, len(alike))
     model.powers.append([(1.0, heat), (-1.0, cool)])
     served = (zone.heating, heat), (zone.cooling, cool)
     model.hold_steady(name, [(1 / mode.cop, moved) for mode, moved in served if mode])
@@ -134,3 +137,18 @@ def _add_comfort(model: Model, label: str, zone: ZonePredictor, air: Indices, co
     for outside, bound in zip((cold, warm), bounds, strict=True):
         message = f"{label} cannot be kept in its comfort band: {{}} kelvin-hours {bound}."
         model.penalise("discomfort_kh", outside, each, weights, message)
+
+
+def _be_ready_early(model: Model, zone: ZonePredictor, air: Indices, count: int) -> None:
+    """A wrong heat capacity shows only while the unit runs, so keep a period for a correction."""
+    periods, (low_c, high_c), each = model.periods, zone.edges_c, np.arange(model.count)
+    applies = (periods.previous >= 0) & (periods.hours <= max(periods.step_h, EARLY_H))
+    min_c, max_c = _with_next(model, low_c), -_with_next(model, -high_c)
+    min_c = np.where(applies & (min_c > low_c), min_c, -inf)
+    max_c = np.where(applies & (max_c < high_c), max_c, inf)
+    cold, warm = model.variable(), model.variable()
+    model.program.rows(
+        model.count, min_c, max_c, (1.0, model.before(air)), (1.0, cold), (-1.0, warm)
+    )
+    for outside in cold, warm:
+        model.penalise("reserve_kwh", outside, each, count * zone.params.air_kwh_per_k, "")
