@@ -130,7 +130,7 @@ class Cycle:
         claimed: dict[str, float] = {}
         for built_in, strategy, refusals, held in self._chain:
             try:
-                if self._field and self._field.meter_has_failed and built_in in ON_THE_METER:
+                if self._field and self._field.meter_fault and built_in in ON_THE_METER:
                     self._withdraw(built_in, held, validated, claimed)
                 elif wanted := strategy(validated if built_in else self._for_users(state), claimed):
                     self._hold(checked := self._check(wanted), held)
@@ -162,8 +162,8 @@ class Cycle:
     ) -> None:
         self._hold(dict.fromkeys(held, nan), held)
         if controller in ON_THE_METER and self._site.components(Vehicle):
-            trust_meter = not (self._field and self._field.meter_has_failed)
-            self._hold(self._check(self._fail_safe(state, later, trust_meter)), held)
+            meter_fault = self._field.meter_fault if self._field else None
+            self._hold(self._check(self._fail_safe(state, later, meter_fault)), held)
 
     @cached_property
     def _fail_safe(self) -> "FailSafe":

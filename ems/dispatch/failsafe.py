@@ -1,6 +1,6 @@
 """Keeps cars within the grid's rules while a controller has withdrawn its set points."""
 
-from math import isfinite, isnan, nan
+from math import isclose, isfinite, isnan, nan
 
 from configs.components import ELECTRICITY, Storage, ThermalZone
 from configs.devices.grid_rules import grid_rules
@@ -9,6 +9,7 @@ from ems.dispatch.grid_limits import MAX_RESERVE_SHARE, GridLimits
 from ems.dispatch.services import ServiceLoads, reading
 from ems.dispatch.switching import CarWaker
 from ems.estimate import Estimate
+from ems.field.meter_check import Fault
 from protocols.catalogue import Catalogue, Setpoints
 from protocols.state import State
 
@@ -25,12 +26,16 @@ class FailSafe:
         self._min = {f"{name}.current_a": car.min_current_a for name, car in cars}
         self._at_rest = {f"{n}.setpoint_kw": 0.0 for n in site.components(Storage, ELECTRICITY)}
 
-    def __call__(self, state: State, later: Setpoints, trust_meter: bool) -> Setpoints:
+    def __call__(self, state: State, later: Setpoints, meter_fault: Fault | None) -> Setpoints:
         """The cars' currents that must be lower than full."""
         given, state = state, State(self._catalogue, state.row)  # in which a gap is just NaN
         meter, values = f"{self._grid}.power_kw", dict(state)
-        if meter in values and not (trust_meter and isfinite(values[meter])):
-            values[meter] = sum(self._limits.meter.phases_kw(state))
+        if meter in values and (meter_fault or not isfinite(values[meter])):
+            currents_kw = sum(self._limits.meter.phases_kw(state))
+            frozen_too = meter_fault == "frozen" and isclose(
+                currents_kw, values[meter], abs_tol=1e-3
+            )
+            values[meter] = nan if frozen_too else currents_kw
         held = given.inferred.held if isinstance(given, Estimate) else ()
         for name in self._loads.cars:
             point = f"{name}.power_kw"

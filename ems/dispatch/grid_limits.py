@@ -15,6 +15,8 @@ from ems.dispatch.grid_meter import GridMeter
 from ems.dispatch.services import ServiceLoads, reading
 from ems.dispatch.storage import power_range_kw
 from ems.dispatch.zone_power import ZonePower
+from ems.estimate import Estimate
+from ems.field.flows import has_own_loop
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
@@ -162,7 +164,9 @@ class GridLimits:
         ]
         for name in self._batteries:
             read.append((self._phase[name], -reading(state, f"{name}.power_kw", 0.0)))
-            coming.append((self._phase[name], self._battery_draw_kw(name, state, setpoints)))
+            kw = self._battery_draw_kw(name, state, setpoints)
+            above_mean_kw += (lag_kw := self._battery_lag_kw(name, state, kw))
+            coming.append((self._phase[name], kw + lag_kw))
         for name in self._site.components(Source):
             read.append((self._phase[name], -reading(state, f"{name}.power_kw", 0.0)))
             limit_kw = setpoints.get(f"{name}.limit_kw", inf)  # `min` ignores a second value of NaN
@@ -198,6 +202,14 @@ class GridLimits:
         return (
             -reading(state, f"{name}.power_kw", 0.0) if isnan(kw) else -min(max(kw, min_kw), max_kw)
         )
+
+    def _battery_lag_kw(self, name: str, state: State, draw_kw: float) -> float:
+        """A battery that drew more than its last set point is expected to lag as far again."""
+        point, read_kw = f"{name}.setpoint_kw", -reading(state, f"{name}.power_kw", inf)
+        if not isinstance(state, Estimate) or read_kw <= draw_kw:
+            return 0.0
+        in_force = {point: reading(state, point, nan if has_own_loop(self._site, name) else 0.0)}
+        return max(read_kw - max(self._battery_draw_kw(name, state, in_force), draw_kw), 0.0)
 
     def _battery(self, name: str, state: State, own: Setpoints) -> list[Lever]:
         if isnan(own.get(point := f"{name}.setpoint_kw", nan)):

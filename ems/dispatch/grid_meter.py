@@ -8,6 +8,7 @@ from configs.devices.grid_rules import PHASES, grid_rules
 from configs.site import Site
 from ems.dispatch.services import ServiceLoads, reading
 from ems.field.loads import LoadSplit
+from ems.field.meter_check import VISIBLE_KW
 from protocols.state import State
 
 MISMATCH = 0.2  # the share by which reactive power may set currents apart from the meter's power
@@ -40,8 +41,8 @@ class GridMeter:
         sum_kw = sum(phases_kw := self.phases_kw(state))
         if kw != self._last_kw[0]:
             self._is_frozen, self._last_kw = False, (kw, sum_kw)
-        elif abs(sum_kw - self._last_kw[1]) > CLEAR_KW:
-            self._is_frozen = True
+        elif (moved_kw := abs(sum_kw - self._last_kw[1])) > VISIBLE_KW:
+            self._is_frozen |= moved_kw > CLEAR_KW or sum_kw > kw + CLEAR_KW
         if abs(sum_kw + kw) < MISMATCH * sum_kw or (self._is_frozen and isfinite(sum_kw)):
             kw = sum_kw
         drawn_kw = sum(s * reading(state, f"{n}.power_kw", 0.0) for n, s in self._draws.items())

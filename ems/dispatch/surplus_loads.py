@@ -122,8 +122,10 @@ class SurplusLoads:
             else:  # the tank limits itself, so the offer need not follow each draw of hot water
                 thermostat_kw = self.loads.draw(name, state, self.setpoints).mean_kw
                 balance.fed_kw[bus] += thermostat_kw
-                kw = clamp(spare_kw + thermostat_kw, 0.0, self.loads.tanks[name].rated_kw)
-                self.setpoints[f"{name}.setpoint_kw"] = kw
+                kw = spare_kw + min(thermostat_kw, spare_kw)  # with no jump as a surplus begins
+                self.setpoints[f"{name}.setpoint_kw"] = clamp(
+                    kw, 0.0, self.loads.tanks[name].rated_kw
+                )
                 self._draw(name, balance)
         for unit in stored:
             balance.move(unit, 0.0)

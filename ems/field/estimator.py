@@ -14,7 +14,7 @@ from ems.field.flows import AIM_KW, ZERO_KW, FlowReader, Flows, Values, has_own_
 from ems.field.frozen_loads import FrozenLoads
 from ems.field.load_filter import LoadFilter
 from ems.field.loads import LoadSplit
-from ems.field.meter_check import MeterCheck
+from ems.field.meter_check import Fault, MeterCheck
 from ems.field.outage import OutageDetector
 from ems.field.thermal import ThermalEstimator
 from ems.plausibility import Validator
@@ -56,8 +56,8 @@ class FieldEstimator:
         self._rise_kw, self._islanded, self._tested = 0.0, not self.meter, dict[str, float]()
 
     @property
-    def meter_has_failed(self) -> bool:
-        return self._check.fault is not None
+    def meter_fault(self) -> Fault | None:
+        return self._check.fault
 
     def __call__(self, readings: State) -> Estimate:
         state, held = self._validate(readings), self._validate.held
@@ -70,7 +70,7 @@ class FieldEstimator:
         assumed = self._assume_gensets_follow(values, held)
         gaps = {point: cause for point, cause in gaps.items() if point not in assumed}
         flows = self._read_flows(values)
-        meter_kw = flows.currents_kw if self.meter_has_failed else flows.grid_kw
+        meter_kw = flows.currents_kw if self.meter_fault else flows.grid_kw
         if frozen := self._frozen_loads(state, meter_kw + flows.feed_kw):
             values, gaps = values | dict.fromkeys(frozen, nan), gaps | {p: p for p in frozen}
             flows = self._read_flows(values)
@@ -80,7 +80,7 @@ class FieldEstimator:
         outdated = isnan(flows.load_kw) or not missing <= assumed or reversed_
         if self.meter and not outdated and (flows.batteries or self._gensets):
             self._outage.observe(flows, momentary)
-            self._islanded = self._outage.islanded and not self.meter_has_failed
+            self._islanded = self._outage.islanded and not self.meter_fault
         if outdated or missing:
             self._check.pause()
         elif self.meter:

@@ -85,6 +85,7 @@ class Flows:
     meter_kw: float  # 0 without a grid
     grid_kw: float  # the same, after the transformer
     currents_kw: float  # the meter's power by its phase currents, or NaN
+    counted_kwh: float  # the sum of its two counters
     feed_kw: float  # of all measured devices but the grid and the loads
     sources_kw: float
     batteries: list[Battery]
@@ -115,6 +116,7 @@ class FlowReader:
         name, self.grid = next(iter(site.components(GridConnection).items()), ("", NO_GRID))
         self.meter, self._grid_bus = f"{name}.power_kw" if name else "", bus_of.get(name, BUILDING)
         self._currents = [f"{name}.current_l{n}_a" for n in PHASES]
+        self._counters = f"{name}.import_kwh", f"{name}.export_kwh"
         self._kw_per_a = grid_rules(site.scenario)[1].voltage_v / 1000
         loads = {f"{n}.{d.point}" for n, d in site.components(Demand, ELECTRICITY).items()}
         self._powers = [
@@ -163,6 +165,7 @@ class FlowReader:
             meter_kw,
             grid_kw,
             self._kw_per_a * sum(values.get(point, nan) for point in self._currents),
+            sum(values.get(point, nan) for point in self._counters),
             feed_kw,
             sum(kw[name] for name in self._sources),
             batteries,

@@ -17,6 +17,7 @@ Fault = Literal["frozen", "reversed"]
 
 VISIBLE_KW = 0.04  # any meter shows a change of this size
 CLEAR_KW = 1.0  # the phase currents show a change of this size, despite reactive power
+UNCOUNTED_KWH = 0.15  # any meter's counters show this much
 UPDATE_S = 10.0  # a working meter has a new value within this time
 # Each of these times is in seconds and in steps, and the longer one holds.
 STILL = 300.0, 6  # a reading that has not changed for so long is tested
@@ -28,7 +29,7 @@ DOUBT_SCORE, LINGERING_SCORE, UNTESTED_SCORE = 1.5, 0.8, 5.0
 MOVES_TO_FAIL, MOVES_TO_RECOVER, MAX_MOVES, MAX_UNCLEAR_MOVES = 3, 2, 6, 3
 
 REASONS = {
-    "frozen": "is frozen: it stays at {kw:g} kW although the EMS has changed the site's power",
+    "frozen": "is frozen: it stays at {kw:g} kW, which the other readings contradict",
     "reversed": "is reversed: it rises when the site feeds in more. Check its wiring and sign, "
     "and the sign of the battery's power",
 }
@@ -116,11 +117,15 @@ class MeterCheck:
             self._changed = None
 
     def _is_contradicted(self, changed: Flows, flows: Flows) -> bool:
-        """Whether the power stands still, while the devices and the currents show the same move."""
+        """Whether the power stands still, and other readings show that it should not."""
+        still_s, counted = flows.time_s - changed.time_s, flows.counted_kwh != changed.counted_kwh
+        if not counted and abs(flows.meter_kw) * still_s / 3600 > UNCOUNTED_KWH:
+            return self._has_lasted(changed.time_s, flows, MOVE)
         drawn_kw = changed.feed_kw - flows.feed_kw
         currents_kw = flows.currents_kw - changed.currents_kw
-        agree = drawn_kw * currents_kw > 0.0 and min(abs(drawn_kw), abs(currents_kw)) > CLEAR_KW
-        return agree and flows.time_s - changed.time_s >= UPDATE_S
+        moved = drawn_kw * currents_kw > 0.0 and min(abs(drawn_kw), abs(currents_kw)) > CLEAR_KW
+        too_low = flows.load_kw < -CLEAR_KW and flows.currents_kw > abs(flows.meter_kw) + CLEAR_KW
+        return (moved or too_low) and still_s >= UPDATE_S
 
     def _has_lasted(self, since_s: float, flows: Flows, time: tuple[float, int]) -> bool:
         return flows.time_s - since_s >= max(time[0], time[1] * self._step_s)

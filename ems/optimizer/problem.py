@@ -195,6 +195,8 @@ class Schedule:
     """What each store holds at the end of each period, if the solver tells."""
     export_kw: Floats | None = None
     """What the grid takes in each period, if the solver tells."""
+    steady_kw: Mapping[str, float] = field(default_factory=dict)
+    """What the devices of `Problem.steady` draw in the first period."""
 
     def trades(self, period: int) -> tuple[bool, bool]:
         """Whether the plan may import in a period, and whether it may export."""

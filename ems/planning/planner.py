@@ -78,7 +78,6 @@ class Planner:
             self.claimed_zones.observe(state)
             self.follower.observe(state)
             self._ready_early_s = self.follower.deadlines.ready_early_s(state)
-            self._steadiness.observe(state)
         return step, state
 
     @property

@@ -1,13 +1,11 @@
 """Keeps plans that are renewed in every step from moving a load back and forth for little gain."""
 
 from dataclasses import dataclass
-from math import nan
 
 from configs.components import ThermalZone
 from configs.flexible import HotWater, Vehicle
 from configs.site import Site
 from ems.optimizer.problem import Schedule, Steady
-from protocols.state import State
 
 MIN_GAIN = 0.01  # of the highest price: the least that a kWh must gain for a power to change
 GROWTH, MAX_REVERSALS = 4.0, 4  # that gain grows by this factor with each reversal in a row
@@ -18,7 +16,7 @@ CALM_STEPS = 3  # without a reversal, after which the earlier ones are forgotten
 @dataclass(slots=True)
 class _Load:
     rated_kw: float
-    kw: float = nan
+    kw: float = 0.0
     direction: float = 0.0  # of its last move
     reversals: int = 0
     calm_steps: int = 0
@@ -35,28 +33,20 @@ class _Load:
 
 
 class Steadiness:
-    """A tank is held to the last plan, for its reading would lag behind commands that come late."""
+    """Each load is held to the last plan. Its reading would lag behind commands that come late."""
 
     def __init__(self, site: Site) -> None:
         zones = {n: z for n, z in site.components(ThermalZone).items() if not z.deadband_k}
-        self._read = {n: _Load(c.rated_kw) for n, c in (site.components(Vehicle) | zones).items()}
-        self._tanks = {
-            n: _Load(tank.rated_kw, 0.0) for n, tank in site.components(HotWater).items()
-        }
-
-    def observe(self, state: State) -> None:
-        for name, load in self._read.items():
-            load.move(state[f"{name}.power_kw"])
+        loads = site.components(HotWater) | site.components(Vehicle) | zones
+        self._loads = {name: _Load(load.rated_kw) for name, load in loads.items()}
 
     def expect(self, schedule: Schedule) -> None:
-        for name, tank in self._tanks.items():
-            if (planned_kw := schedule.setpoints.get(f"{name}.setpoint_kw")) is not None:
-                tank.move(planned_kw.item(0))
+        for name, kw in schedule.steady_kw.items():
+            self._loads[name].move(kw)
 
     @property
     def loads(self) -> dict[str, Steady]:
         return {
             name: Steady(load.kw, MIN_GAIN * GROWTH ** max(load.reversals - 1, 0))
-            for name, load in (self._tanks | self._read).items()
-            if load.kw >= 0.0
+            for name, load in self._loads.items()
         }

@@ -42,9 +42,13 @@ def _solve(problem: Problem) -> Schedule:
     import_kw = next((x[bought] for bought in model.flows["import"]), None)
     export_kw = next((x[sold] for sold in model.flows["export"]), None)
     stored_kwh = {name: x[columns] for name, columns in model.levels.items()}
+    steady_kw = {
+        name: problem.steady[name].kw + x.item(rise) - x.item(fall)
+        for name, (rise, fall) in model.steadied.items()
+    }
     status: Status = "feasible" if gap else "optimal"
     return Schedule(
-        setpoints, model.cost(x), status, warnings, gap, import_kw, stored_kwh, export_kw
+        setpoints, model.cost(x), status, warnings, gap, import_kw, stored_kwh, export_kw, steady_kw
     )
 
 

@@ -116,6 +116,7 @@ class Model:
         self.slacks: list[Slack] = []
         self.warnings: list[str] = []
         self.setpoints: dict[str, Callable[[Floats], Floats]] = {}  # read from the solution
+        self.steadied: dict[str, tuple[int, int]] = {}  # the columns of each one's rise and fall
         self.powers: list[list[Term]] = []  # smoothed over time, where that costs nothing
         self.flows = defaultdict[str, list[Indices]](list)  # by role, for other constraints
         self.levels: dict[str, Indices] = {}  # each store's energy at the end of each period
@@ -263,6 +264,7 @@ class Model:
         if steady := self.problem.steady.get(device):
             rise, fall = self.program.columns(1), self.program.columns(1)
             first = [(np.ravel(factor)[:1], columns[:1]) for factor, columns in power]
+            self.steadied[device] = rise.item(), fall.item()
             self.program.rows(1, steady.kw, steady.kw, *first, (-1.0, rise), (1.0, fall))
             self.program.cost[[*rise, *fall]] = SCALE * steady.min_gain * self.periods.hours[0]
 
