@@ -137,7 +137,7 @@ def _ranges(points: Iterable[Point], site: Site) -> list[tuple[float, float]]:
     def range_of(point: Point) -> tuple[float, float]:
         group = site.group_of[point.device]
         if point.unit == "kW" and point.role == "state":  # a limit, which may be far off
-            return -LARGEST, LARGEST
+            return 0.0 if point.key == "allowed_import_kw" else -LARGEST, LARGEST
         if point.unit == "kW":
             makes_heat = point.role == "generation" and point.bus == HEAT
             own = point.role not in (*TWO_WAY, "fuel", "loss") and not makes_heat

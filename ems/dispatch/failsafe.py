@@ -63,7 +63,12 @@ class FailSafe:
     def _cuts(
         self, state: State, offers: Setpoints, later: Setpoints, import_kw: float
     ) -> dict[str, float]:
-        cuts = self._limits.keep(state, offers, later, (), import_kw)
+        urgent = [
+            name
+            for name in self._loads.cars
+            if not reading(state, f"{name}.soc") >= reading(state, f"{name}.target_soc")
+        ]
+        cuts = self._limits.keep(state, offers, later, urgent, import_kw)
         return {point: current_a for point, current_a in cuts.items() if point in offers}
 
     def _known_kw(self, state: State, offers: Setpoints) -> float:

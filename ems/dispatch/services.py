@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from configs.flexible import MODE_BLOCKED, MODE_BOOST, MODE_FORCED, STATUS_F, HotWater, Job, Vehicle
 from configs.site import Site
+from ems.dispatch.derating import falls_short
 from ems.estimate import Estimate
 from protocols.catalogue import Setpoints
 from protocols.state import State
@@ -43,22 +44,27 @@ class ServiceLoads:
     def draw(self, name: str, state: State, setpoints: Setpoints) -> Draw:
         if name in self.cars:
             return self._car(name, state, setpoints)
-        draw = (self._job if name in self.jobs else self._tank)(name, state, setpoints)
-        return Draw(0.0, draw.peak_kw) if draw.mean_kw and self._is_out(name, state) else draw
+        if name in self.jobs:
+            draw = self._job(name, state, setpoints)
+            return Draw(0.0, draw.peak_kw) if draw.mean_kw and self._is_out(name, state) else draw
+        draw = self._tank(name, state, setpoints)
+        return Draw(draw.mean_kw and min(draw.mean_kw, self._max_kw(name, state)), draw.peak_kw)
 
     def _is_out(self, name: str, state: State) -> bool:
-        """Whether a tank or an appliance draws nothing, although its set points make it run."""
-        if reading(state, f"{name}.power_kw") != 0.0:
+        """Whether an appliance draws nothing, although it should have been running."""
+        job, now_s = self.jobs[name], state["sim.time"]
+        was_due = reading(state, f"{name}.run") == 1 or self.has_started(name, state)
+        if reading(state, f"{name}.power_kw") != 0.0 or not (was_due and state.step):
             return False
-        if job := self.jobs.get(name):
-            window = job.calendar.at(now_s := state["sim.time"])
-            remaining_s = max(reading(state, f"{name}.remaining_s", 0.0), 0.0)
-            was_due = reading(state, f"{name}.run") == 1 or self.has_started(name, state)
-            was_open = window and window.begin_s <= now_s - self._step_s and state.step
-            before_s = min(remaining_s + self._step_s, job.run_s)  # its profile may have a pause
-            return bool(was_due and was_open and job.part(before_s)[0])
+        window, remaining_s = job.calendar.at(now_s), reading(state, f"{name}.remaining_s", 0.0)
+        before_s = min(max(remaining_s, 0.0) + self._step_s, job.run_s)  # it may have had a pause
+        return bool(window and window.begin_s <= now_s - self._step_s and job.part(before_s)[0])
+
+    def _max_kw(self, name: str, state: State) -> float:
+        """What a water heater draws, if that is less than the set points in force ask for."""
         in_force = {f"{name}.{k}": reading(state, f"{name}.{k}") for k in ("mode", "setpoint_kw")}
-        return self._tank(name, state, in_force).mean_kw > 0.0
+        read_kw = max(reading(state, f"{name}.power_kw", inf), 0.0)
+        return read_kw if falls_short(read_kw, self._tank(name, state, in_force).mean_kw) else inf
 
     def phases(self, name: str, state: State, setpoints: Setpoints) -> float:
         """The phases that a car will charge on. A wallbox that has not followed stays as it is."""

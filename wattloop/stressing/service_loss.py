@@ -87,7 +87,7 @@ def _worse_than_fallback(trial: Trial, run: Run, loss: ServiceLoss) -> Violation
     hidden &= trial.during(lambda fault: KINDS[fault.kind].family != "equipment")
     for first, end in _worst_spans(by_step, loss.negligible):
         reference = trial.fallback_baseline(first + REACTION_STEPS)
-        if loss.role == "shortfall" and _is_worse(trial, reference, run, slice(first, end)):
+        if loss.role == "shortfall" and _breaks_rules(trial, reference, run, slice(first, end)):
             continue
         unavoidable_by_step = np.where(hidden, by_step, loss.by_step(trial, reference))
         in_span = loss.exceeds(by_step[first:end].sum(), unavoidable_by_step[first:end].sum())
@@ -97,12 +97,12 @@ def _worse_than_fallback(trial: Trial, run: Run, loss: ServiceLoss) -> Violation
     return None
 
 
-def _is_worse(trial: Trial, reference: Run, run: Run, steps: slice) -> bool:
-    """A reference that sheds more load, or exceeds the grid's limits further, is no example."""
+def _breaks_rules(trial: Trial, reference: Run, run: Run, steps: slice) -> bool:
+    """A reference that exceeds the grid's limits further does not show what was possible."""
     return any(
         rule.exceeds(*(rule.by_step(trial, each)[steps].sum() for each in (reference, run)))
         for rule in SERVICE_LOSSES
-        if rule.role in ("violation", "unserved") and reference.kpi[rule.kpi]
+        if rule.role == "violation" and reference.kpi[rule.kpi]
     )
 
 
