@@ -36,6 +36,7 @@ class Inference:
     lag_steps: int  # 1 if the powers are those of the step that has just ended
     islanded: bool = False
     reserve_kw: float = 0.0  # how far the net demand may rise before the next reading
+    damped_kw: float = 0.0  # how much more load the readings show than its damped estimate
     # Demand and available power as the balance shows them, without any probe.
     observed: dict[str, float] = field(default_factory=dict)
     lower_bounds: set[str] = field(default_factory=set)  # those that were curtailed or shed

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from math import inf, isfinite, isnan, nan
 from operator import gt
 
 import numpy as np
 
-from configs.components import ELECTRICITY, Link, Source, Storage
+from configs.components import Link, Source, ThermalZone
 from configs.devices.grid_rules import PHASES, grid_rules
 from configs.fields import LARGEST
 from configs.site import Floats, Site
+from ems.dispatch.battery_draw import BatteryDraw
 from ems.dispatch.grid_meter import GridMeter
 from ems.dispatch.services import ServiceLoads, reading
-from ems.dispatch.storage import power_range_kw
 from ems.dispatch.zone_power import ZonePower
 from ems.estimate import Estimate
-from ems.field.flows import has_own_loop
 from protocols.catalogue import Setpoints
 from protocols.state import State
 
@@ -35,6 +35,7 @@ class Lever:
     end_kw: float
     command: Callable[[float], tuple[str, float]]  # the set point for a draw
     min_on_kw: float = 0.0  # a load that cannot draw this much is switched off
+    lag_kw: Callable[[float], float] = lambda _: 0.0  # what it will draw beyond a given command
 
 
 def _share(phase: int | None, of: int) -> float:
@@ -50,7 +51,8 @@ class GridLimits:
         self._grid, self._rules = grid_rules(site.scenario)
         self.meter = GridMeter(site)
         self._usable = 1.0 - FIELD_MARGIN * (site.scenario.sensors == "field")
-        self._batteries = site.components(Storage, ELECTRICITY)
+        self._storage = BatteryDraw(site)
+        self._batteries = self._storage.batteries
         self._phase: dict[str, int | None] = {
             n: site.scenario.devices[group].phase for n, group in site.group_of.items()
         }
@@ -58,11 +60,13 @@ class GridLimits:
             self._phase |= dict.fromkeys(link.devices, self._phase[name])
         self.allowed_kw = inf  # the dimming signal; without a reading, the lowest one so far
         self._lowest_kw, self._highest_kw = inf, 0.0
+        self._unmetered_kw = 0.0  # the load to assume while there is no meter
 
     def observe(self, state: State) -> None:
         if self._rules.fuse_a or self._rules.is_dimmed:
             self._zones.observe(state)
             self.meter.observe(state)
+            self._storage.begin_step()
         if self._rules.is_dimmed:
             kw = max(reading(state, f"{self._grid}.allowed_import_kw", self._lowest_kw), 0.0)
             self.allowed_kw, self._lowest_kw = kw, min(self._lowest_kw, kw)
@@ -112,6 +116,23 @@ class GridLimits:
         """
         if not (self._rules.fuse_a or self._rules.is_dimmed):
             return {}
+        if isfinite(self.meter.reading.kw) or isfinite(import_kw):
+            return self._keep(state, own, later, urgent, import_kw)
+        # With no meter, the cars leave a reserve for the unknown load. That alone stops none.
+        self._unmetered_kw = MAX_RESERVE_SHARE * self.total_kw
+        cuts, self._unmetered_kw = self._keep(state, own, later, urgent, nan), 0.0
+        min_a = {f"{name}.current_a": car.min_current_a for name, car in self._loads.cars.items()}
+        cuts = {point: max(cuts[point], min_a[point]) for point in min_a if point in cuts}
+        return cuts | self._keep(state, {**own, **cuts}, later, urgent, nan)
+
+    def _keep(
+        self,
+        state: State,
+        own: Setpoints,
+        later: Setpoints,
+        urgent: Collection[str],
+        import_kw: float,
+    ) -> dict[str, float]:
         flows_kw = self.flows_kw(state, {**own, **later}, import_kw)
         limits_kw = self._limits_kw()
         own = {point: value for point, value in own.items() if point not in later}
@@ -135,6 +156,7 @@ class GridLimits:
         )
         for lever in (*first, *batteries, *last):
             changes |= _move(lever, _needed_kw(lever, flows_kw, limits_kw, 1), flows_kw)
+        self._storage.expect({**own, **changes, **later})
         limits_kw[0] = inf
         flows_kw = self.flows_kw(state, {**own, **later}, import_kw, peaks=False)
         for lever in self._sources(state, later):
@@ -149,7 +171,7 @@ class GridLimits:
         import_kw = nan if is_corrected else import_kw
         read: list[tuple[int | None, float]] = []  # what each device draws in the readings
         coming: list[tuple[int | None, float]] = []
-        above_mean_kw = 0.0
+        above_mean_kw = state.inferred.damped_kw if isinstance(state, Estimate) else 0.0
         for name in loads.names:
             draw, phase = loads.draw(name, state, setpoints), self._phase[name]
             read_phase, kw = phase, draw.peak_kw if peaks else draw.mean_kw
@@ -164,13 +186,18 @@ class GridLimits:
         ]
         for name in self._batteries:
             read.append((self._phase[name], -reading(state, f"{name}.power_kw", 0.0)))
-            kw = self._battery_draw_kw(name, state, setpoints)
-            above_mean_kw += (lag_kw := self._battery_lag_kw(name, state, kw))
+            kw = self._storage.kw(name, state, setpoints)
+            above_mean_kw += (lag_kw := self._storage.lag_kw(name, state, kw))
             coming.append((self._phase[name], kw + lag_kw))
         for name in self._site.components(Source):
             read.append((self._phase[name], -reading(state, f"{name}.power_kw", 0.0)))
             limit_kw = setpoints.get(f"{name}.limit_kw", inf)  # `min` ignores a second value of NaN
             coming.append((self._phase[name], -min(self._available_kw(name, state), limit_kw)))
+        if isnan(meter_kw):
+            zones_kw = (
+                reading(state, f"{n}.power_kw", 0.0) for n in self._site.components(ThermalZone)
+            )
+            meter_kw = sum(kw for _, kw in read) + sum(zones_kw) + self._unmetered_kw
         changes_kw = [
             sum(_share(phase, of) * kw for phase, kw in coming)
             - sum(_share(phase, of) * kw for phase, kw in read)
@@ -191,34 +218,12 @@ class GridLimits:
     def _available_kw(self, name: str, state: State) -> float:
         return reading(state, f"{name}.available_kw", reading(state, f"{name}.power_kw", 0.0))
 
-    def _battery_range_kw(self, name: str, state: State) -> tuple[float, float]:
-        battery = self._batteries[name]
-        level = reading(state, f"{name}.{battery.level}", battery.min_soc * battery.full_level)
-        return power_range_kw(battery, level, self._site.timeline.step_h)
-
-    def _battery_draw_kw(self, name: str, state: State, setpoints: Setpoints) -> float:
-        min_kw, max_kw = self._battery_range_kw(name, state)
-        kw = setpoints.get(f"{name}.setpoint_kw", nan)
-        return (
-            -reading(state, f"{name}.power_kw", 0.0) if isnan(kw) else -min(max(kw, min_kw), max_kw)
-        )
-
-    def _battery_lag_kw(self, name: str, state: State, draw_kw: float) -> float:
-        """A battery that drew more than its last set point is expected to lag as far again."""
-        point, read_kw = f"{name}.setpoint_kw", -reading(state, f"{name}.power_kw", inf)
-        if not isinstance(state, Estimate) or read_kw <= draw_kw:
-            return 0.0
-        in_force = {point: reading(state, point, nan if has_own_loop(self._site, name) else 0.0)}
-        return max(read_kw - max(self._battery_draw_kw(name, state, in_force), draw_kw), 0.0)
-
     def _battery(self, name: str, state: State, own: Setpoints) -> list[Lever]:
         if isnan(own.get(point := f"{name}.setpoint_kw", nan)):
             return []
-        draw_kw, max_kw = (
-            self._battery_draw_kw(name, state, own),
-            self._battery_range_kw(name, state)[1],
-        )
-        return [Lever(self._phase[name], draw_kw, -max_kw, lambda kw: (point, -kw))]
+        kw, max_kw = self._storage.kw(name, state, own), self._storage.range_kw(name, state)[1]
+        lag_kw = partial(self._storage.lag_kw, name, state)
+        return [Lever(self._phase[name], kw, -max_kw, lambda kw: (point, -kw), lag_kw=lag_kw)]
 
     def _load(self, name: str, state: State, own: Setpoints) -> list[Lever]:
         """None if the load has no set point of this controller's, or would not follow it."""
@@ -261,7 +266,8 @@ def _move(lever: Lever, cut_kw: float, flows_kw: list[float]) -> dict[str, float
         return {}
     if 0.0 < lever.kw - cut_kw < lever.min_on_kw:
         cut_kw = lever.kw
+    relief_kw = cut_kw + lever.lag_kw(lever.kw) - lever.lag_kw(lever.kw - cut_kw)
     lever.kw -= cut_kw
     for of in range(len(flows_kw)):
-        flows_kw[of] -= _share(lever.phase, of) * cut_kw
+        flows_kw[of] -= _share(lever.phase, of) * relief_kw
     return dict([lever.command(lever.kw)])

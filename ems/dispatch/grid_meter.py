@@ -43,7 +43,9 @@ class GridMeter:
             self._is_frozen, self._last_kw = False, (kw, sum_kw)
         elif (moved_kw := abs(sum_kw - self._last_kw[1])) > VISIBLE_KW:
             self._is_frozen |= moved_kw > CLEAR_KW or sum_kw > kw + CLEAR_KW
-        if abs(sum_kw + kw) < MISMATCH * sum_kw or (self._is_frozen and isfinite(sum_kw)):
+        if abs(sum_kw + kw) < MISMATCH * sum_kw or (
+            (self._is_frozen or isnan(kw)) and isfinite(sum_kw)
+        ):
             kw = sum_kw
         drawn_kw = sum(s * reading(state, f"{n}.power_kw", 0.0) for n, s in self._draws.items())
         if kw and -abs(kw) < drawn_kw - self._unseen_kw:
@@ -53,7 +55,7 @@ class GridMeter:
         tolerance_kw = MISMATCH * (sum(map(abs, phases_kw)) + (self._rules.fuse_kw or 0.0))
         if abs(sum(phases_kw) - kw) > tolerance_kw:
             phases_kw = [nan] * len(PHASES)
-        self.reading = MeterReading(kw, phases_kw, kw != read_kw and not isnan(kw))
+        self.reading = MeterReading(kw, phases_kw, abs(kw - read_kw) > 0.0)
 
     def phases_kw(self, state: State) -> list[float]:
         """The power on each phase by its current, unchecked."""

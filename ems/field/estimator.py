@@ -89,6 +89,7 @@ class FieldEstimator:
         short = not outdated and self._may_be_short(flows)
         self._available.estimate(values, flows, inferred, short)
         load_kw = self._load_filter(flows, outdated or self._check.is_stale, momentary, hours)
+        inferred.damped_kw = self._load_filter.damped_kw
         guess_kw = self._shed_kw(flows, load_kw, short)
         self._loads.estimate(values, load_kw, guess_kw, inferred)
         self._thermal.estimate(values, hours, inferred)

@@ -71,10 +71,12 @@ class MeterCheck:
         self._compared: Flows | None = None  # when the feed last changed visibly
         self._score = 0.0  # about how many changes in a row a reversed meter would explain
         self._noise_kw = 0.0  # the usual change of the load in one step
-        self._tested_s = self._negative_tested_s = -inf
+        self._tested_s = self._negative_tested_s = self._counted_s = -inf
 
     def observe(self, flows: Flows, islanded: bool, dead: bool) -> None:
         last, self._now = self._now or flows, flows
+        if flows.counted_kwh != last.counted_kwh:
+            self._counted_s = flows.time_s
         if not self._changed or flows.meter_kw != self._changed.meter_kw:
             self._changed = flows
             if self.fault == "frozen":
@@ -118,9 +120,9 @@ class MeterCheck:
 
     def _is_contradicted(self, changed: Flows, flows: Flows) -> bool:
         """Whether the power stands still, and other readings show that it should not."""
-        still_s, counted = flows.time_s - changed.time_s, flows.counted_kwh != changed.counted_kwh
-        if not counted and abs(flows.meter_kw) * still_s / 3600 > UNCOUNTED_KWH:
-            return self._has_lasted(changed.time_s, flows, MOVE)
+        still_s, counted_s = flows.time_s - changed.time_s, max(self._counted_s, changed.time_s)
+        if abs(flows.meter_kw) * (flows.time_s - counted_s) / 3600 > UNCOUNTED_KWH:
+            return self._has_lasted(counted_s, flows, MOVE)
         drawn_kw = changed.feed_kw - flows.feed_kw
         currents_kw = flows.currents_kw - changed.currents_kw
         moved = drawn_kw * currents_kw > 0.0 and min(abs(drawn_kw), abs(currents_kw)) > CLEAR_KW
