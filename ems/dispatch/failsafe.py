@@ -23,6 +23,7 @@ class FailSafe:
         self._loads = ServiceLoads(site)
         cars, self._waker = self._loads.cars.items(), CarWaker(site.timeline.step_s)
         self._full = {f"{name}.current_a": car.max_current_a for name, car in cars}
+        self._meter_kw = nan  # the last reading of a meter that has failed
         self._at_rest = {f"{n}.setpoint_kw": 0.0 for n in site.components(Storage, ELECTRICITY)}
 
     def __call__(self, state: State, later: Setpoints, meter_fault: Fault | None) -> Setpoints:
@@ -30,8 +31,9 @@ class FailSafe:
         given, state = state, State(self._catalogue, state.row)  # in which a gap is just NaN
         meter, values = f"{self._grid}.power_kw", dict(state)
         if meter_fault:
+            self._meter_kw = reading(state, meter, self._meter_kw)
             currents_kw = sum(self._limits.meter.phases_kw(state))
-            if meter_fault == "frozen" and isclose(currents_kw, values[meter], abs_tol=1e-3):
+            if meter_fault == "frozen" and isclose(currents_kw, self._meter_kw, abs_tol=1e-3):
                 values |= {f"{self._grid}.current_l{n}_a": nan for n in PHASES}  # frozen too
             values[meter] = nan
         held = given.inferred.held if isinstance(given, Estimate) else ()

@@ -118,8 +118,11 @@ class GridLimits:
             return {}
         if isfinite(self.meter.reading.kw) or isfinite(import_kw):
             return self._keep(state, own, later, urgent, import_kw)
-        # With no meter, the cars leave a reserve for the unknown load. That alone stops none.
-        self._unmetered_kw = MAX_RESERVE_SHARE * self.total_kw
+        # With no meter, the cars leave room for the zones and the unknown load, but do not stop.
+        zones_kw = (
+            reading(state, f"{n}.power_kw", 0.0) for n in self._site.components(ThermalZone)
+        )
+        self._unmetered_kw = sum(zones_kw) + MAX_RESERVE_SHARE * self.total_kw
         cuts, self._unmetered_kw = self._keep(state, own, later, urgent, nan), 0.0
         min_a = {f"{name}.current_a": car.min_current_a for name, car in self._loads.cars.items()}
         cuts = {point: max(cuts[point], min_a[point]) for point in min_a if point in cuts}
@@ -194,10 +197,7 @@ class GridLimits:
             limit_kw = setpoints.get(f"{name}.limit_kw", inf)  # `min` ignores a second value of NaN
             coming.append((self._phase[name], -min(self._available_kw(name, state), limit_kw)))
         if isnan(meter_kw):
-            zones_kw = (
-                reading(state, f"{n}.power_kw", 0.0) for n in self._site.components(ThermalZone)
-            )
-            meter_kw = sum(kw for _, kw in read) + sum(zones_kw) + self._unmetered_kw
+            meter_kw = sum(kw for _, kw in read) + self._unmetered_kw
         changes_kw = [
             sum(_share(phase, of) * kw for phase, kw in coming)
             - sum(_share(phase, of) * kw for phase, kw in read)

@@ -149,7 +149,7 @@ def test_mpc_holds_its_loads_steady_while_commands_arrive_late():
     "faults",
     [
         [DrawnFault("sentinel", None, 66, 137, -9999.0)],
-        [DrawnFault("stuck", None, 11, 108), DrawnFault("stuck_phases", "ev", 31, 143)],
+        [DrawnFault("stuck", None, 23, 133), DrawnFault("stuck_phases", "ev", 31, 143)],
         [DrawnFault("stuck", "water_heater", 58, 98)],
         [
             DrawnFault("stuck", "ev.active_phases", 25, 103),
