@@ -88,6 +88,8 @@ class FieldEstimator:
         inferred = Inference(int(state.step > 0 and not momentary), self._islanded, held=held)
         short = not outdated and self._may_be_short(flows)
         self._available.estimate(values, flows, inferred, short)
+        if self.meter_fault:
+            self._load_filter.end_damping()
         load_kw = self._load_filter(flows, outdated or self._check.is_stale, momentary, hours)
         inferred.damped_kw = self._load_filter.damped_kw
         guess_kw = self._shed_kw(flows, load_kw, short)

@@ -33,6 +33,10 @@ class LoadFilter:
         self._kw, self.damped_kw = kw, max(0.0, flows.load_kw - kw) * is_damped
         return kw
 
+    def end_damping(self) -> None:
+        """Another fault of the meter explains the negative load."""
+        self._damped_until_s = -inf
+
 
 def _battery_reading_stands_still(last: Flows, now: Flows) -> bool:
     """If that reading is stuck, the estimate mirrors each command, and full gain would swing."""
