@@ -43,14 +43,13 @@ class GridMeter:
             self._is_frozen, self._last_kw = False, (kw, sum_kw)
         elif (moved_kw := abs(sum_kw - self._last_kw[1])) > VISIBLE_KW:
             self._is_frozen |= moved_kw > CLEAR_KW or sum_kw > kw + CLEAR_KW
-        if abs(sum_kw + kw) < MISMATCH * sum_kw or (
-            (self._is_frozen or isnan(kw)) and isfinite(sum_kw)
-        ):
+        is_lost = self._is_frozen or isnan(kw)
+        if abs(sum_kw + kw) < MISMATCH * sum_kw or (is_lost and isfinite(sum_kw)):
             kw = sum_kw
         drawn_kw = sum(s * reading(state, f"{n}.power_kw", 0.0) for n, s in self._draws.items())
         if kw and -abs(kw) < drawn_kw - self._unseen_kw:
             self._is_reversed = kw < 0.0  # the site cannot be exporting this much
-        if self._is_reversed and sum_kw * read_kw > 0.0:
+        if self._is_reversed and (isnan(read_kw) or sum_kw * read_kw > 0.0):
             kw, phases_kw = -kw, [-phase_kw for phase_kw in phases_kw]
         tolerance_kw = MISMATCH * (sum(map(abs, phases_kw)) + (self._rules.fuse_kw or 0.0))
         if abs(sum(phases_kw) - kw) > tolerance_kw:

@@ -61,6 +61,15 @@ def test_a_frozen_meter_is_named_even_if_no_battery_can_test_it(target):
     assert any("grid.power_kw is frozen" in text for text in warnings(run_site(devices, fault)))
 
 
+def test_the_fuse_is_kept_after_a_meter_with_reversed_currents_is_found_out():
+    stay = STAY | {"arrive": "03:00", "leave": "07:00"}
+    devices = {"load": {"demand_kw": 3}, "ev": LATE_CAR | {"sessions": [stay]}, "grid": FUSE}
+    flip = {"kind": "sign_flip", "target": "grid"}
+    run = run_site(devices | {"battery": FULL_BATTERY | {"initial_soc": 0.5}}, flip, duration="7h")
+    assert any("is reversed" in text for text in warnings(run))
+    assert run.steps["grid.current_l1_a"].iloc[14:].between(15, 16).all()
+
+
 def test_a_frozen_car_reading_does_not_switch_the_car_on_and_off():
     stay = STAY | {"arrive": "00:30", "leave": "08:00"}
     devices = {"load": {"demand_kw": 1}, "ev": LATE_CAR | {"sessions": [stay]}, "grid": FUSE}
