@@ -4,6 +4,7 @@ from math import inf, isnan, nan
 
 from configs.components import ELECTRICITY, Storage
 from configs.site import Site
+from ems.dispatch.rules import clamp
 from ems.dispatch.services import reading
 from ems.dispatch.storage import power_range_kw
 from ems.estimate import Estimate
@@ -36,14 +37,15 @@ class BatteryDraw:
         """If it follows its set point. Without one it keeps its power."""
         if isnan(kw := setpoints.get(f"{name}.setpoint_kw", nan)):
             return -reading(state, f"{name}.power_kw", 0.0)
-        min_kw, max_kw = self.range_kw(name, state)
-        return -min(max(kw, min_kw), max_kw)
+        return -clamp(kw, *self.range_kw(name, state))
 
     def lag_kw(self, name: str, state: State, draw_kw: float) -> float:
         """A battery that drew more than its last set point is expected to lag as far again."""
         point, read_kw = f"{name}.setpoint_kw", -reading(state, f"{name}.power_kw", inf)
+        if not isinstance(state, Estimate) or read_kw <= draw_kw:
+            return 0.0
         in_force_kw = reading(state, point, nan if has_own_loop(self._site, name) else 0.0)
-        if not isinstance(state, Estimate) or read_kw <= draw_kw or isnan(in_force_kw):
+        if isnan(in_force_kw):
             return 0.0
         # A command that is late or ignored does not show in the set point that reads back.
         asked_kw = max(in_force_kw, self._last_asked.get(point, nan))

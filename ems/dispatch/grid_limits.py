@@ -60,7 +60,6 @@ class GridLimits:
             self._phase |= dict.fromkeys(link.devices, self._phase[name])
         self.allowed_kw = inf  # the dimming signal; without a reading, the lowest one so far
         self._lowest_kw, self._highest_kw = inf, 0.0
-        self._unmetered_kw = 0.0  # the load to assume while there is no meter
 
     def observe(self, state: State) -> None:
         if self._rules.fuse_a or self._rules.is_dimmed:
@@ -119,11 +118,10 @@ class GridLimits:
         if isfinite(self.meter.reading.kw) or isfinite(import_kw):
             return self._keep(state, own, later, urgent, import_kw)
         # With no meter, the cars leave room for the zones and the unknown load, but do not stop.
-        zones_kw = (
-            reading(state, f"{n}.power_kw", 0.0) for n in self._site.components(ThermalZone)
-        )
-        self._unmetered_kw = sum(zones_kw) + MAX_RESERVE_SHARE * self.total_kw
-        cuts, self._unmetered_kw = self._keep(state, own, later, urgent, nan), 0.0
+        zones = self._site.components(ThermalZone)
+        zones_kw = sum(reading(state, f"{name}.power_kw", 0.0) for name in zones)
+        unmetered_kw = zones_kw + MAX_RESERVE_SHARE * self.total_kw
+        cuts = self._keep(state, own, later, urgent, nan, unmetered_kw)
         min_a = {f"{name}.current_a": car.min_current_a for name, car in self._loads.cars.items()}
         cuts = {point: max(cuts[point], min_a[point]) for point in min_a if point in cuts}
         return cuts | self._keep(state, {**own, **cuts}, later, urgent, nan)
@@ -135,8 +133,9 @@ class GridLimits:
         later: Setpoints,
         urgent: Collection[str],
         import_kw: float,
+        unmetered_kw: float = 0.0,
     ) -> dict[str, float]:
-        flows_kw = self.flows_kw(state, {**own, **later}, import_kw)
+        flows_kw = self.flows_kw(state, {**own, **later}, import_kw, unmetered_kw=unmetered_kw)
         limits_kw = self._limits_kw()
         own = {point: value for point, value in own.items() if point not in later}
         loads = {name: self._load(name, state, own) for name in self._loads.names}
@@ -161,15 +160,25 @@ class GridLimits:
             changes |= _move(lever, _needed_kw(lever, flows_kw, limits_kw, 1), flows_kw)
         self._storage.expect({**own, **changes, **later})
         limits_kw[0] = inf
-        flows_kw = self.flows_kw(state, {**own, **later}, import_kw, peaks=False)
+        flows_kw = self.flows_kw(
+            state, {**own, **later}, import_kw, peaks=False, unmetered_kw=unmetered_kw
+        )
         for lever in self._sources(state, later):
             changes |= _move(lever, _needed_kw(lever, flows_kw, limits_kw, -1), flows_kw)
         return changes
 
     def flows_kw(
-        self, state: State, setpoints: Setpoints, import_kw: float, peaks: bool = True
+        self,
+        state: State,
+        setpoints: Setpoints,
+        import_kw: float,
+        peaks: bool = True,
+        unmetered_kw: float = 0.0,
     ) -> list[float]:
-        """The highest import within the step under these set points: in all, then on each phase."""
+        """The highest import within the step under these set points: in all, then on each phase.
+
+        `unmetered_kw` is the load to assume while there is no meter.
+        """
         loads, (meter_kw, phases_kw, is_corrected) = self._loads, self.meter.reading
         import_kw = nan if is_corrected else import_kw
         read: list[tuple[int | None, float]] = []  # what each device draws in the readings
@@ -197,7 +206,7 @@ class GridLimits:
             limit_kw = setpoints.get(f"{name}.limit_kw", inf)  # `min` ignores a second value of NaN
             coming.append((self._phase[name], -min(self._available_kw(name, state), limit_kw)))
         if isnan(meter_kw):
-            meter_kw = sum(kw for _, kw in read) + self._unmetered_kw
+            meter_kw = sum(kw for _, kw in read) + unmetered_kw
         changes_kw = [
             sum(_share(phase, of) * kw for phase, kw in coming)
             - sum(_share(phase, of) * kw for phase, kw in read)

@@ -54,10 +54,10 @@ def test_the_reserve_for_a_rise_in_demand_does_not_stop_a_late_car():
 
 @pytest.mark.parametrize("target", ["grid", "grid.power_kw", None])
 def test_a_frozen_meter_is_named_even_if_no_battery_can_test_it(target):
-    devices = {"load": {"demand_kw": hourly(0.5, 2.5, 0.5, 2.5)}, "ev": LATE_CAR, "grid": FUSE}
+    car = LATE_CAR | {"sessions": [STAY | {"target_soc": 0.3, "leave": "02:00"}]}
+    devices = {"load": {"demand_kw": hourly(0.5, 2.5, 0.5, 2.5)}, "ev": car, "grid": FUSE}
     devices["battery"] = FULL_BATTERY | {"initial_soc": 0, "max_charge_kw": 0}
     fault = {"kind": "stuck", "at": "30min"} | ({"target": target} if target else {})
-    devices["ev"] = LATE_CAR | {"sessions": [STAY | {"target_soc": 0.3, "leave": "02:00"}]}
     assert any("grid.power_kw is frozen" in text for text in warnings(run_site(devices, fault)))
 
 

@@ -43,8 +43,9 @@ def add_zone(model: Model, name: str, params: ThermalZone) -> None:
     air = _add_temperatures(model, zone, [(1.0, heat), (-1.0, cool)])
     _add_comfort(model, group if len(alike) > 1 else name, zone, air, len(alike))
     low_c, high_c = zone.edges_c
+    min_c, max_c = _with_next(model, low_c), -_with_next(model, -high_c)
     if problem.comfort_early and np.ndim(low_c + high_c):
-        _be_ready_early(model, zone, air, len(alike))
+        _be_ready_early(model, zone, air, len(alike), min_c, max_c)
     model.powers.append([(1.0, heat), (-1.0, cool)])
     served = (zone.heating, heat), (zone.cooling, cool)
     model.hold_steady(name, [(1 / mode.cop, moved) for mode, moved in served if mode])
@@ -61,7 +62,6 @@ def add_zone(model: Model, name: str, params: ThermalZone) -> None:
         edges_c = np.minimum(x[air], low_c) - GUARD_K, np.maximum(x[air], high_c) + GUARD_K
         wanted_c = np.where(x[heat] + x[cool] > TOLERANCE, x[air], np.where(heats(x), *edges_c))
         # At full power, aim for the band at least, since only the reading may be outside it.
-        min_c, max_c = _with_next(model, low_c), -_with_next(model, -high_c)
         wanted_c = np.where(at_full_power(x, heat), np.maximum(wanted_c, min_c), wanted_c)
         wanted_c = np.where(at_full_power(x, cool), np.minimum(wanted_c, max_c), wanted_c)
         return wanted_c.clip(*params.setpoint_range_c)
@@ -139,11 +139,12 @@ def _add_comfort(model: Model, label: str, zone: ZonePredictor, air: Indices, co
         model.penalise("discomfort_kh", outside, each, weights, message)
 
 
-def _be_ready_early(model: Model, zone: ZonePredictor, air: Indices, count: int) -> None:
+def _be_ready_early(
+    model: Model, zone: ZonePredictor, air: Indices, count: int, min_c: Floats, max_c: Floats
+) -> None:
     """A wrong heat capacity shows only while the unit runs, so keep a period for a correction."""
     periods, (low_c, high_c), each = model.periods, zone.edges_c, np.arange(model.count)
     applies = (periods.previous >= 0) & (periods.hours <= max(periods.step_h, EARLY_H))
-    min_c, max_c = _with_next(model, low_c), -_with_next(model, -high_c)
     min_c = np.where(applies & (min_c > low_c), min_c, -inf)
     max_c = np.where(applies & (max_c < high_c), max_c, inf)
     cold, warm = model.variable(), model.variable()
